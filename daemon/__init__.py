@@ -1,0 +1,1 @@
+"""The command line, the service and everything that it publishes."""

@@ -1,0 +1,30 @@
+"""Messages as strict JSON."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import orjson
+
+Message = dict[str, Any]
+"""Plain JSON values only, with `schema`, `station` and `time` in each."""
+
+
+def encode(message: Message) -> bytes:
+    """Return compact JSON. A NaN becomes null."""
+    return orjson.dumps(message)
+
+
+def kind(message: Message) -> str:
+    """Return the last level of the message's topic: `delays` for the schema `tropod.delays/1`."""
+    return str(message["schema"]).removeprefix("tropod.").partition("/")[0]
+
+
+def format_time(time: datetime) -> str:
+    """Return UTC as `2020-06-25T12:00:00Z`."""
+    return time.astimezone(UTC).isoformat(timespec="seconds")[:-6] + "Z"
+
+
+def parse_time(text: str) -> datetime:
+    """Read an ISO 8601 time. One with no zone is UTC."""
+    time = datetime.fromisoformat(text)
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)

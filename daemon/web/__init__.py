@@ -1,0 +1,1 @@
+"""The station's read-only page, health check and metrics."""

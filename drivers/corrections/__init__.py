@@ -1,0 +1,1 @@
+"""Orbit and clock corrections: NTRIP, RTCM SSR and Galileo HAS."""

@@ -1,0 +1,73 @@
+"""Everything that the outside world can tell the pipeline."""
+
+from dataclasses import dataclass
+
+from ..retrieval.arrays import Array, Integers
+from ..retrieval.gnss.corrections import Corrections
+from ..retrieval.gnss.ephemeris import Ephemeris, Vector
+from ..retrieval.gnss.observations import Epoch
+from ..retrieval.gnss.products import AntennaTable, OceanLoadingTable, PreciseClocks, PreciseOrbits
+from ..retrieval.profile.forecast import Forecast
+
+
+@dataclass(frozen=True, slots=True)
+class ReceiverFix:
+    """The receiver's own position, good to metres."""
+
+    latitude_deg: float
+    longitude_deg: float
+    altitude_m: float | None = None
+    geoid_height_m: float | None = None
+    time_s: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SkyView:
+    """Where the receiver believes that some satellites are, in whole degrees."""
+
+    satellite: Integers
+    azimuth_deg: Array
+    elevation_deg: Array
+
+
+@dataclass(frozen=True, slots=True)
+class SiteDescription:
+    """What a file header or a stream says about the station. The settings overrule it."""
+
+    name: str | None = None
+    antenna: str | None = None
+    receiver: str | None = None
+    position_m: Vector | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class WeatherReading:
+    """A sensor's values, already checked for range. One that it lacks is None."""
+
+    pressure_hpa: float | None = None
+    temperature_k: float | None = None
+    relative_humidity_pct: float | None = None
+    time_s: float | None = None
+    """None means now, by the receiver's clock."""
+    height_above_antenna_m: float | None = None
+    """None means the height in the settings."""
+    ellipsoid_height_m: float | None = None
+    """The barometer's, where a file gives it."""
+    stale_after_s: float | None = None
+    """None means the limit in the settings."""
+
+
+Event = (
+    Epoch
+    | Ephemeris
+    | Corrections
+    | PreciseOrbits
+    | PreciseClocks
+    | AntennaTable
+    | OceanLoadingTable
+    | ReceiverFix
+    | SkyView
+    | SiteDescription
+    | WeatherReading
+    | Forecast
+)

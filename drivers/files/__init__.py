@@ -1,0 +1,1 @@
+"""Readers for recorded data, products and tables."""

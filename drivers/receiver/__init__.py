@@ -1,0 +1,1 @@
+"""Receiver protocols and the ports that carry them."""

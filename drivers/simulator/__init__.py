@@ -1,0 +1,1 @@
+"""A simulated receiver under a ray-traced atmosphere."""

@@ -1,0 +1,1 @@
+"""Refractivity, atmospheric columns and ray tracing."""

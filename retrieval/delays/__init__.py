@@ -1,0 +1,1 @@
+"""Tropospheric delays from carrier phase, by precise point positioning."""

@@ -1,0 +1,1 @@
+"""Time, signals, orbits, antennas and tides."""

@@ -1,0 +1,70 @@
+"""Precise products and calibration tables, as their files give them."""
+
+from dataclasses import dataclass
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True, slots=True)
+class PreciseOrbits:
+    """Centres of mass and clocks, indexed by time and then by satellite index. Gaps are NaN."""
+
+    time_s: Array
+    position_m: Array
+    clock_s: Array
+
+
+@dataclass(frozen=True, slots=True)
+class PreciseClocks:
+    """Satellite clocks, indexed by time and then by satellite index. Gaps are NaN."""
+
+    time_s: Array
+    clock_s: Array
+
+
+@dataclass(frozen=True, slots=True)
+class PhasePattern:
+    """An antenna's calibration on one frequency."""
+
+    offset_m: Array
+    """North, east and up for a receiver; body x, y and z for a satellite."""
+    angle_deg: Array
+    """Evenly spaced angles from the zenith (receiver) or the nadir (satellite)."""
+    variation_m: Array
+    """Indexed by azimuth, evenly from 0° to 360° inclusive, then by angle. One row if azimuth does not matter."""
+
+
+@dataclass(frozen=True, slots=True)
+class Antenna:
+    """Patterns by system and RINEX band number, and the GPS times between which they hold."""
+
+    patterns: dict[tuple[int, int], PhasePattern]
+    name: str
+    """The ANTEX type: model and radome in 20 characters, or a satellite's block such as `BLOCK IIF`."""
+    first_s: float = float("-inf")
+    last_s: float = float("inf")
+
+
+@dataclass(frozen=True, slots=True)
+class AntennaTable:
+    """An ANTEX file: receivers by type, and by satellite index all the spacecraft that have borne it."""
+
+    receivers: dict[str, Antenna]
+    satellites: dict[int, list[Antenna]]
+
+
+@dataclass(frozen=True, slots=True)
+class OceanLoading:
+    """Rows are up, west and south. Columns are the tides M2 S2 N2 K2 K1 O1 P1 Q1 Mf Mm Ssa."""
+
+    amplitude_m: Array
+    phase_deg: Array
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class OceanLoadingTable:
+    """A BLQ file, by upper-case station name."""
+
+    stations: dict[str, OceanLoading]

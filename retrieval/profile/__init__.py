@@ -1,0 +1,1 @@
+"""Humidity profiles from delays: priors, inversions and diagnostics."""

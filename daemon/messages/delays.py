@@ -1,0 +1,165 @@
+"""The `tropod.delays/1` message, written and read."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ...retrieval.atmosphere.surface import hydrostatic_delay_m, iwv_kg_m2
+from ...retrieval.delays.result import DelayCurve, Delays, Gradients, Slants
+from ...retrieval.errors import InputError
+from ...retrieval.site import Position, Surface
+from .encoding import Message, format_time, parse_time
+
+SCHEMA = "tropod.delays/1"
+
+
+def delays_message(station: str, delays: Delays, *, simulated: bool = False) -> Message:
+    """Return one epoch's delays, rounded well below their errors."""
+    position, surface = delays.position, delays.surface
+    zhd_m = hydrostatic_delay_m(surface.pressure_hpa, position)
+    message: Message = {
+        "schema": SCHEMA,
+        "station": station,
+        "time": format_time(delays.time),
+        "quality": delays.quality,
+        "reasons": list(delays.reasons),
+        "position": {
+            "latitude_deg": round(position.latitude_deg, 8),
+            "longitude_deg": round(position.longitude_deg, 8),
+            "altitude_m": round(position.altitude_m, 3),
+        },
+        "surface": {
+            "pressure_hpa": round(surface.pressure_hpa, 2),
+            "temperature_k": round(surface.temperature_k, 2),
+            "relative_humidity_pct": round(surface.relative_humidity_pct, 1),
+            "source": surface.source,
+            "unmeasured": list(surface.unmeasured),
+        },
+        "ztd_m": round(delays.ztd_m, 5),
+        "ztd_sigma_m": round(delays.ztd_sigma_m, 5),
+        "zhd_m": round(zhd_m, 5),
+        "zwd_m": round(delays.ztd_m - zhd_m, 5),
+        "iwv_kg_m2": round(iwv_kg_m2(delays.ztd_m - zhd_m, surface.temperature_k), 2),
+        "slants": _slant_rows(delays.slants),
+    }
+    if position.ellipsoid_height_m is not None:
+        message["position"]["ellipsoid_height_m"] = round(position.ellipsoid_height_m, 3)
+    if gradients := delays.gradients:
+        message["gradients"] = {
+            "north_m": round(gradients.north_m, 6),
+            "east_m": round(gradients.east_m, 6),
+            "north_sigma_m": round(gradients.north_sigma_m, 6),
+            "east_sigma_m": round(gradients.east_sigma_m, 6),
+        }
+    if curve := delays.curve:
+        message["curve"] = {
+            "elevation_deg": curve.elevation_deg.tolist(),
+            "delay_m": curve.delay_m.round(5).tolist(),
+            # The errors are so strongly correlated that coarser rounding would spoil the matrix.
+            "covariance_m2": curve.covariance_m2.round(12).tolist(),
+        }
+    if delays.orbit_source:
+        message["orbit_source"] = delays.orbit_source
+    if simulated:
+        message["simulated"] = True
+    return message
+
+
+def _slant_rows(slants: Slants) -> list[dict[str, Any]]:
+    angles = np.array([slants.azimuth_deg, slants.elevation_deg]).round(5).tolist()
+    lengths = np.array([slants.delay_m, slants.sigma_m]).round(4).tolist()
+    rows = [
+        {"satellite": name, "azimuth_deg": azimuth, "elevation_deg": elevation, "delay_m": delay, "sigma_m": sigma}
+        for name, azimuth, elevation, delay, sigma in zip(slants.satellite, *angles, *lengths, strict=True)
+    ]
+    if slants.residual_m is not None:
+        for row, residual in zip(rows, slants.residual_m.round(4).tolist(), strict=True):
+            row["residual_m"] = residual
+    return rows
+
+
+class _Part(BaseModel):
+    """The ranges are wide, and are there to catch a wrong unit."""
+
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+
+class _Position(_Part):
+    latitude_deg: float = Field(ge=-90, le=90)
+    longitude_deg: float = Field(ge=-180, le=360)
+    altitude_m: float = Field(ge=-600, le=9000)
+    ellipsoid_height_m: float | None = None
+
+
+class _Surface(_Part):
+    pressure_hpa: float = Field(ge=250, le=1150)
+    temperature_k: float = Field(ge=170, le=345)
+    relative_humidity_pct: float = Field(ge=0, le=110)
+    source: str = "sensor"
+    unmeasured: tuple[str, ...] = ()
+
+
+class _Slant(_Part):
+    satellite: str
+    azimuth_deg: float
+    elevation_deg: float = Field(gt=0, le=90)
+    delay_m: float = Field(gt=0, le=200)
+    sigma_m: float = Field(gt=0)
+
+
+class _Curve(_Part):
+    elevation_deg: list[Annotated[float, Field(gt=0, le=90)]] = Field(min_length=1)
+    delay_m: list[float]
+    covariance_m2: list[list[float]]
+
+
+class _Delays(_Part):
+    station: str
+    time: str
+    position: _Position
+    surface: _Surface
+    ztd_m: float = Field(ge=0.2, le=5)
+    ztd_sigma_m: float = Field(gt=0)
+    slants: list[_Slant] = Field(max_length=1000)
+    curve: _Curve | None = None
+    gradients: Gradients | None = None
+    quality: str = "good"
+    reasons: tuple[str, ...] = ()
+    orbit_source: str | None = None
+
+
+def parse_delays(message: Message) -> Delays:
+    """Read a message from any source. Only the fields that the inversion needs are required."""
+    try:
+        fields = _Delays.model_validate(message)
+        time = parse_time(fields.time)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    except (ValueError, OverflowError):
+        raise InputError(f"time: {message['time']!r} is not a time such as 2020-06-25T12:00:00Z") from None
+    columns = np.array([(row.azimuth_deg, row.elevation_deg, row.delay_m, row.sigma_m) for row in fields.slants])
+    return Delays(
+        time=time,
+        position=Position(**fields.position.model_dump()),
+        surface=Surface(**fields.surface.model_dump()),
+        ztd_m=fields.ztd_m,
+        ztd_sigma_m=fields.ztd_sigma_m,
+        slants=Slants([row.satellite for row in fields.slants], *columns.reshape(-1, 4).T),
+        curve=_parse_curve(fields.curve) if fields.curve else None,
+        gradients=fields.gradients,
+        quality=fields.quality,
+        reasons=fields.reasons,
+        orbit_source=fields.orbit_source,
+    )
+
+
+def _parse_curve(curve: _Curve) -> DelayCurve:
+    count = len(curve.elevation_deg)
+    if any(len(row) != count for row in (curve.delay_m, curve.covariance_m2, *curve.covariance_m2)):
+        raise InputError(f"curve: delay_m needs {count} values, and covariance_m2 {count} rows of {count}")
+    covariance_m2 = np.array(curve.covariance_m2)
+    if np.linalg.eigvalsh(covariance_m2)[0] <= 0:
+        raise InputError("curve.covariance_m2: the matrix is not positive definite")
+    return DelayCurve(np.array(curve.elevation_deg), np.array(curve.delay_m), covariance_m2)

@@ -1,0 +1,206 @@
+"""A file's bytes in chunks, unpacked by content and within limits."""
+
+import bz2
+import logging
+import lzma
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+from ...retrieval.errors import InputError
+
+log = logging.getLogger(__name__)
+
+CHUNK_BYTES = 1 << 18
+MAX_UNPACKED_BYTES = 64 << 30
+MAX_ARCHIVE_MEMBERS = 10_000
+MAX_PACKING_DEPTH = 3
+# Real files shrink 3 to 30 times. The allowance spares small files, whatever their ratio.
+MAX_PACKING_RATIO = 200
+RATIO_ALLOWANCE_BYTES = 32 << 20
+
+_ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+_DAMAGE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile, EOFError)
+
+Chunks = Generator[bytes, None, None]
+
+
+@dataclass(slots=True)
+class InputFile:
+    """A file, or one member of a zip archive. It can be read any number of times."""
+
+    path: Path
+    member: str | None = None
+    read_fraction: float = 0.0
+    """How far the latest reading has come."""
+    _warnings: set[str] = field(default_factory=set)
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.member}" if self.member else str(self.path)
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        """Return an error that names this file."""
+        return InputError(f"{self}: {cause}" if line is None else f"{self}, line {line}: {cause}")
+
+    def warn(self, cause: str) -> None:
+        """Log a warning once, however often the file is read."""
+        if cause not in self._warnings:
+            self._warnings.add(cause)
+            log.warning("%s: %s", self, cause)
+
+    def chunks(self, max_bytes: int = MAX_UNPACKED_BYTES) -> Chunks:
+        """Yield the unpacked content. A packed file that is cut off gives what it has, with a warning."""
+        self.read_fraction = 0.0
+        try:
+            with self.path.open("rb") as stream:
+                size_bytes = self.path.stat().st_size
+                total_bytes = 0
+                for chunk in self._unpacked(self._stored(stream, size_bytes), size_bytes):
+                    total_bytes += len(chunk)
+                    if total_bytes > max_bytes:
+                        raise self.error(f"larger than the limit of {describe_size(max_bytes)} for such a file")
+                    yield chunk
+        except _DAMAGE as error:
+            raise self.error(f"the packed data is damaged ({error}); fetch or copy the file again") from None
+        except OSError as error:
+            raise self.error(f"cannot be read: {error.strerror or error}") from None
+
+    def _stored(self, stream: IO[bytes], size_bytes: int) -> Iterator[bytes]:
+        chunk = stream.read(CHUNK_BYTES)
+        if chunk.startswith(_ZIP_MAGIC):
+            stream, size_bytes = self._open_member(stream)
+            chunk = stream.read(CHUNK_BYTES)
+        done_bytes = 0
+        while chunk:
+            done_bytes += len(chunk)
+            self.read_fraction = done_bytes / max(size_bytes, done_bytes)
+            yield chunk
+            chunk = stream.read(CHUNK_BYTES)
+
+    def _open_member(self, stream: IO[bytes]) -> tuple[IO[bytes], int]:
+        try:
+            archive = zipfile.ZipFile(stream)
+            names = [self.member] if self.member else _member_names(archive)
+            if len(names) == 1:
+                return archive.open(names[0]), archive.getinfo(names[0]).file_size
+        except (RuntimeError, ValueError, KeyError) as error:
+            raise self.error(f"the zip archive cannot be read ({error}); unpack it first") from None
+        raise self.error(f"the zip archive holds {len(names)} files where one is expected; unpack it first")
+
+    def _unpacked(self, chunks: Iterator[bytes], size_bytes: int) -> Iterator[bytes]:
+        max_bytes = max(size_bytes * MAX_PACKING_RATIO, RATIO_ALLOWANCE_BYTES)
+        for depth in range(MAX_PACKING_DEPTH + 1):
+            first = next(chunks, b"")
+            chunks = chain([first], chunks)
+            if not first.startswith((*_STREAMS, b"\x1f\x9d")):
+                break
+            if depth == MAX_PACKING_DEPTH:
+                raise self.error(f"packed more than {MAX_PACKING_DEPTH} times over; unpack it first")
+            magic = next((magic for magic in _STREAMS if first.startswith(magic)), None)
+            chunks = self._inflated(chunks, magic) if magic else self._uncompressed(chunks, max_bytes)
+        total_bytes = 0
+        for chunk in chunks:
+            total_bytes += len(chunk)
+            # A pipe has no size to compare with.
+            if size_bytes and total_bytes > max_bytes:
+                raise self._too_dense()
+            if chunk:
+                yield chunk
+
+    def _too_dense(self) -> InputError:
+        return self.error(f"unpacks to over {MAX_PACKING_RATIO} times its size, the limit; if it is sound, unpack it")
+
+    def _inflated(self, chunks: Iterator[bytes], magic: bytes) -> Iterator[bytes]:
+        """Unpack gzip, bzip2 or xz, and any further streams appended to the first."""
+        unpacker = _STREAMS[magic]()
+        for data in chunks:
+            while True:
+                if unpacker.eof:
+                    if not data:
+                        break
+                    if not magic.startswith(data[: len(magic)]):
+                        if data.strip(b"\0"):
+                            self.warn("bytes after the end of the packed data are ignored")
+                        return
+                    unpacker = _STREAMS[magic]()
+                unpacked = unpacker.decompress(data, CHUNK_BYTES)
+                data = unpacker.unused_data if unpacker.eof else getattr(unpacker, "unconsumed_tail", b"")
+                if unpacked:
+                    yield unpacked
+                elif not data:
+                    break
+        if not unpacker.eof:
+            self.warn("the packed data is cut off; reading what there is")
+
+    def _uncompressed(self, chunks: Iterator[bytes], max_bytes: int) -> Iterator[bytes]:
+        """Unpack a .Z file. The library cannot pause, so the result waits on disk."""
+        import ncompress
+
+        with tempfile.TemporaryFile() as packed, tempfile.TemporaryFile() as unpacked:
+            packed.writelines(chunks)
+            packed.seek(0)
+            try:
+                ncompress.decompress(packed, _LimitedWriter(unpacked, max_bytes))
+            except (ValueError, OverflowError) as error:
+                if unpacked.tell() > max_bytes:
+                    raise self._too_dense() from None
+                raise EOFError(error) from None
+            unpacked.seek(0)
+            yield from iter(lambda: unpacked.read(CHUNK_BYTES), b"")
+
+
+_STREAMS: dict[bytes, Callable[[], Any]] = {
+    b"\x1f\x8b\x08": lambda: zlib.decompressobj(wbits=31),
+    b"BZh": bz2.BZ2Decompressor,
+    b"\xfd7zXZ\0": lambda: lzma.LZMADecompressor(memlimit=256 << 20),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class _LimitedWriter:
+    stream: IO[bytes]
+    max_bytes: int
+
+    def write(self, data: bytes) -> int:
+        if self.stream.tell() > self.max_bytes:
+            raise OverflowError
+        return self.stream.write(data)
+
+
+def _member_names(archive: zipfile.ZipFile) -> list[str]:
+    """Leave out folders, and what a Mac adds to an archive."""
+    names = archive.namelist()
+    return [name for name in names if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX/")]
+
+
+def input_files(path: Path | str) -> list[InputFile]:
+    """Return the file itself, or each member of a zip archive that holds several."""
+    whole = InputFile(Path(path))
+    try:
+        if not whole.path.is_file():
+            return [whole]
+        with whole.path.open("rb") as stream:
+            names = _member_names(zipfile.ZipFile(stream)) if stream.read(4) in _ZIP_MAGIC else []
+    except (OSError, RuntimeError, ValueError, *_DAMAGE):
+        return [whole]  # Reading it will name the cause.
+    if len(names) > MAX_ARCHIVE_MEMBERS:
+        raise whole.error(f"the zip archive holds more than the limit of {MAX_ARCHIVE_MEMBERS} files")
+    return [InputFile(whole.path, name) for name in names] if len(names) > 1 else [whole]
+
+
+def as_input(file: InputFile | Path | str) -> InputFile:
+    """Let a reader take a plain path too."""
+    return file if isinstance(file, InputFile) else InputFile(Path(file))
+
+
+def describe_size(size_bytes: int) -> str:
+    """Return a limit as people write it."""
+    for shift, unit in ((30, "GiB"), (20, "MiB"), (10, "KiB")):
+        if size_bytes >> shift:
+            return f"{size_bytes / (1 << shift):.4g} {unit}"
+    return f"{size_bytes} bytes"

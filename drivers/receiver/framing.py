@@ -1,0 +1,143 @@
+"""Cut a byte stream of mixed UBX, NMEA and RTCM 3 into checked frames.
+
+Every header is a candidate, and the candidate that ends first with a good checksum wins. So a false or cut-off
+header holds nothing up, each candidate is checked once, and the result does not depend on how the bytes are split.
+The price is that a frame wrapped whole in another is taken in place of its wrapper.
+"""
+
+import re
+from heapq import heappop, heappush
+from typing import Literal, NamedTuple
+
+from .checksums import LONGEST_UBX_PAYLOAD, crc24q, nmea_checksum, ubx_checksum
+
+Protocol = Literal["ubx", "nmea", "rtcm"]
+
+LONGEST_SENTENCE = 1024
+"""The standard allows 82 characters, and makers' own sentences run to several hundred."""
+
+_UBX, _NMEA = 0xB5, 0x24
+_TEXT = rb"[ -#%%-)+-~]{0,%d}+" % LONGEST_SENTENCE  # printable, but for `$` and `*`
+_CANDIDATE = re.compile(
+    rb"\xb5(?:b|\Z)"
+    rb"|\xd3(?:[\0-\3]|\Z)"
+    rb"|\$(?:[A-Z][A-Z0-9]{3,9},%b(?:(\*[0-9A-Fa-f]{2})|(?:\*[0-9A-Fa-f]?)?\Z)|[A-Z0-9]{0,10}\Z)" % _TEXT
+)
+
+
+class Frame(NamedTuple):
+    """One message whose checksum held."""
+
+    protocol: Protocol
+    kind: int
+    """UBX class and id, as 0x0215; the RTCM message number; 0 for NMEA."""
+    payload: bytes
+    """Without header and checksum, but for NMEA the whole sentence from `$` to its checksum."""
+
+
+class Framer:
+    """Holds at most one frame's length of bytes between calls."""
+
+    def __init__(self) -> None:
+        self.good_frames: dict[Protocol, int] = {"ubx": 0, "nmea": 0, "rtcm": 0}
+        self.corrupt_bytes = 0
+        """Bytes that belong to no good frame, other than line ends."""
+        self.bad_frames = 0
+        """Stretches of such bytes."""
+        self._in_bad_stretch = False
+        self._buffer = b""
+        self._scanned = 0
+        self._waiting: list[tuple[int, int]] = []  # a heap of each candidate's end and start
+
+    def feed(self, data: bytes) -> list[Frame]:
+        """Return the frames that these bytes complete."""
+        buffer, waiting, search = self._buffer + data, self._waiting, _CANDIDATE.search
+        size, scanned, used = len(buffer), self._scanned, 0
+        frames = []
+        while True:
+            match = search(buffer, scanned)
+            start, end = (match.start(), _claimed_end(buffer, match)) if match else (size, None)
+            while waiting and waiting[0][0] <= (size if end is None else start):
+                last, first = heappop(waiting)
+                if frame := _check(buffer, first, last):
+                    self._accept(frame, buffer[used:first])
+                    frames.append(frame)
+                    used = last
+                    waiting.clear()
+            if used > start:  # what looked like a header cut short was the end of a frame
+                scanned = used
+            elif end is None:
+                break
+            else:
+                scanned = start + 1
+                if end - start <= LONGEST_UBX_PAYLOAD + 8:
+                    heappush(waiting, (end, start))
+        self._keep(buffer, used, start)
+        return frames
+
+    def flush(self) -> None:
+        """Count an unfinished frame at the end of a file as corrupt, and forget it."""
+        self._discard(self._buffer)
+        self._buffer, self._scanned, self._waiting = b"", 0, []
+
+    def _accept(self, frame: Frame, skipped: bytes) -> None:
+        if skipped and skipped != b"\r\n":
+            self._discard(skipped)
+        self._in_bad_stretch = False
+        self.good_frames[frame.protocol] += 1
+
+    def _discard(self, skipped: bytes) -> None:
+        if count := len(skipped.translate(None, b"\r\n")):
+            self.corrupt_bytes += count
+            self.bad_frames += not self._in_bad_stretch
+            self._in_bad_stretch = True
+
+    def _keep(self, buffer: bytes, used: int, scanned: int) -> None:
+        oldest = min((start for _, start in self._waiting), default=scanned)
+        self._discard(buffer[used:oldest])
+        self._buffer, self._scanned = buffer[oldest:], scanned - oldest
+        if oldest:
+            self._waiting = [(end - oldest, start - oldest) for end, start in self._waiting]
+
+
+def _claimed_end(buffer: bytes, match: re.Match[bytes]) -> int | None:
+    """Return where a candidate would end, or None if the bytes run out before that can be told."""
+    start = match.start()
+    lead = buffer[start]
+    if lead == _NMEA:
+        return match.end() if match.lastindex else None
+    if lead == _UBX:
+        return start + (buffer[start + 4] | buffer[start + 5] << 8) + 8 if start + 6 <= len(buffer) else None
+    return start + (buffer[start + 1] << 8 | buffer[start + 2]) + 6 if start + 3 <= len(buffer) else None
+
+
+def _check(buffer: bytes, start: int, end: int) -> Frame | None:
+    lead = buffer[start]
+    if lead == _UBX:
+        if ubx_checksum(buffer[start + 2 : end - 2]) == buffer[end - 2] << 8 | buffer[end - 1]:
+            return Frame("ubx", buffer[start + 2] << 8 | buffer[start + 3], buffer[start + 6 : end - 2])
+    elif lead == _NMEA:
+        if nmea_checksum(buffer[start + 1 : end - 3]) == int(buffer[end - 2 : end], 16):
+            return Frame("nmea", 0, buffer[start:end])
+    elif crc24q(int.from_bytes(buffer[start : end - 3])) == int.from_bytes(buffer[end - 3 : end]):
+        payload = buffer[start + 3 : end - 3]
+        return Frame("rtcm", int.from_bytes(payload[:2]) >> 4, payload)
+    return None
+
+
+def ubx_frame(kind: int, payload: bytes = b"") -> bytes:
+    """Wrap a payload as UBX."""
+    body = kind.to_bytes(2) + len(payload).to_bytes(2, "little") + payload
+    return b"\xb5b" + body + ubx_checksum(body).to_bytes(2)
+
+
+def nmea_frame(body: str) -> bytes:
+    """Wrap the text between `$` and `*` as a sentence."""
+    text = body.encode("ascii")
+    return b"$%b*%02X\r\n" % (text, nmea_checksum(text))
+
+
+def rtcm_frame(payload: bytes) -> bytes:
+    """Wrap a payload as RTCM 3."""
+    body = b"\xd3" + len(payload).to_bytes(2) + payload
+    return body + crc24q(int.from_bytes(body)).to_bytes(3)

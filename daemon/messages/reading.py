@@ -1,0 +1,54 @@
+"""Messages from JSON Lines."""
+
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import orjson
+
+from ...drivers.files.text import read_lines
+from ...drivers.files.unpacking import CHUNK_BYTES, MAX_UNPACKED_BYTES, Chunks, InputFile
+from .encoding import Message
+
+
+class _StandardInput(InputFile):
+    """Gives each line as it comes, so that a command can follow `tropod subscribe` in a pipe."""
+
+    def __str__(self) -> str:
+        return "standard input"
+
+    def chunks(self, max_bytes: int = MAX_UNPACKED_BYTES) -> Chunks:
+        yield from iter(lambda: os.read(sys.stdin.fileno(), CHUNK_BYTES), b"")
+
+
+def read_json_lines(path: Path | str) -> Iterator[Message]:
+    """Yield the messages of a file, plain or packed; `-` is standard input. Each has a `schema`."""
+    return (message for _, message in read_placed_messages(path))
+
+
+def read_placed_messages(path: Path | str) -> Iterator[tuple[str, Message]]:
+    """Yield each message with its place, such as `day.jsonl, line 7`, for the caller's own errors."""
+    file = _StandardInput(Path()) if str(path) == "-" else InputFile(Path(path))
+    found = False
+    for number, line in enumerate(read_lines(file), 1):
+        # Files joined with `cat` can have a byte-order mark on any line.
+        if not (text := line.lstrip("\ufeff").strip()):
+            continue
+        try:
+            message = orjson.loads(text)
+        except orjson.JSONDecodeError as error:
+            if found and text.startswith("{") and not line.endswith("\n"):
+                file.warn(f"line {number}, the last, is cut off and left out")
+                return
+            cause = (
+                f"not JSON at column {error.colno} ({error.msg}); each line must hold one whole message, with no NaN"
+            )
+            raise file.error(cause, number) from None
+        if not isinstance(message, dict):
+            raise file.error("not a JSON object; each line must hold one message (`jq -c '.[]'` splits a list)", number)
+        found = True
+        if isinstance(message.get("schema"), str):
+            yield f"{file}, line {number}", message
+        else:
+            file.warn('lines with no "schema", such as "tropod.delays/1", are left out')

@@ -1,12 +1,17 @@
 """A station's settings."""
 
-from pydantic import Field
+import re
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator
 
 from .delays import DelaySettings, KnownPosition
 from .forecast import ForecastSettings
 from .outputs import ExportSettings, WebSettings
 from .profile import ProfileSettings
 from .section import Section
+from .service import MqttSettings, StorageSettings
 from .sources import CorrectionSettings, WeatherSettings
 
 
@@ -17,12 +22,42 @@ class StationSettings(Section):
     antenna: str | None = None
     position: KnownPosition | None = None
 
+    @field_validator("id")
+    @classmethod
+    def _fits_a_topic(cls, value: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", value):
+            raise ValueError(
+                "use 1 to 64 Latin letters, digits, '-', '_' or '.', starting with a letter or digit, "
+                "since the id is one level of a topic"
+            )
+        return value
+
 
 class ReceiverSettings(Section):
     """The link to the receiver."""
 
     port: str | None = None
-    interval_s: int = Field(30, ge=1, le=3600)
+    """A device, `auto` or `tcp://host:port`."""
+    baud: Annotated[int, Field(ge=1200, le=4_000_000)] | Literal["auto"] = "auto"
+    """The rate to try first."""
+    interval_s: int = Field(default=30, ge=1, le=3600)
+    configure: bool | Literal["auto"] = "auto"
+    """Whether to send the u-blox set-up. `auto` sends it on a serial port, but not over TCP, which others may share."""
+
+    @field_validator("port")
+    @classmethod
+    def _is_a_port(cls, value: str | None) -> str | None:
+        if value is not None and (not value or "\0" in value):
+            raise ValueError("name a device such as /dev/ttyACM0, or write auto or tcp://host:port")
+        if value and "://" in value:
+            try:
+                url = urlsplit(value)
+                usable = url.scheme == "tcp" and url.hostname and url.port and "@" not in value
+            except ValueError:
+                usable = False
+            if not usable:
+                raise ValueError("write a network port as tcp://host:port")
+        return value
 
 
 class Settings(Section):
@@ -35,5 +70,7 @@ class Settings(Section):
     forecast: ForecastSettings = ForecastSettings()
     delays: DelaySettings = DelaySettings()
     profile: ProfileSettings = ProfileSettings()
+    mqtt: MqttSettings = MqttSettings()
+    storage: StorageSettings = StorageSettings()
     web: WebSettings = WebSettings()
     exports: ExportSettings = ExportSettings()

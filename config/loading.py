@@ -1,0 +1,138 @@
+"""The settings file, checked, with errors that name the line and the nearest right name."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ..retrieval.errors import InputError
+from .document import Document, Location, dotted, read_document
+from .settings import Settings
+
+MAX_ERRORS_SHOWN = 5
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def load_settings(path: Path | str) -> Settings:
+    """Read a settings file. Its relative paths start at its own folder."""
+    document = read_document(Path(path))
+    if not isinstance(document.values, dict):
+        raise InputError(f"{path}: it holds no settings, which start as `station: {{id: NAME}}`. Try `tropod init`")
+    while True:
+        try:
+            return _anchor_paths(Settings.model_validate(document.values), Path(path).absolute().parent)
+        except ValidationError as failure:
+            errors = failure.errors(include_url=False)
+        if not sum(_respell(document, error) for error in errors):
+            raise InputError(_describe_all(document, errors))
+
+
+def setting_names(model: type[BaseModel] = Settings, at: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """Yield the location of every section and key."""
+    for name, field in model.model_fields.items():
+        yield (*at, name)
+        for section in _sections_in(field.annotation):
+            yield from setting_names(section, (*at, name))
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if arguments := get_args(annotation):
+        for argument in arguments:
+            yield from _sections_in(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+
+
+def _written_part(document: Document, error: ErrorDetails) -> Location:
+    """Return as much of the error's location as the file has. Pydantic appends the names of a union's types."""
+    at = error["loc"]
+    while at not in document.lines:
+        at = at[:-1]
+    return at
+
+
+def _respell(document: Document, error: ErrorDetails) -> bool:
+    """Replace a refused value by what it can only mean, and return whether that was possible."""
+    at = _written_part(document, error)
+    if not at or error["type"] == "extra_forbidden":
+        return False
+    with contextlib.suppress(KeyError):  # an earlier error of the same key has removed it
+        parent = document.values
+        for key in at[:-1]:
+            parent = parent[key]
+        value = parent[at[-1]]
+        if value is None and isinstance(parent, dict):
+            del parent[at[-1]]
+        elif not isinstance(value, str):
+            return False
+        elif error["type"] in ("tuple_type", "list_type"):
+            parent[at[-1]] = [word.strip() for word in value.split(",")]
+        elif re.fullmatch(r"0x[0-9a-fA-F]{1,8}", value):
+            parent[at[-1]] = int(value, 16)
+        elif re.fullmatch(r"[-+]?\d+,(\d\d?|\d{4,})", value):  # three digits could be thousands
+            parent[at[-1]] = float(value.replace(",", "."))
+        elif error["type"] == "literal_error" and re.fullmatch(r"\d{1,9}", value):
+            parent[at[-1]] = int(value)
+        else:
+            return False
+        return True
+    return False
+
+
+def _describe_all(document: Document, errors: list[ErrorDetails]) -> str:
+    # A mistyped key also makes the right one missing, so it goes first.
+    errors.sort(key=lambda error: error["type"] != "extra_forbidden")
+    by_key: dict[Location, list[ErrorDetails]] = {}
+    for error in errors:
+        by_key.setdefault(error["loc"] if error["type"] == "missing" else _written_part(document, error), []).append(
+            error
+        )
+    lines = [
+        str(document.error(document.lines[_written_part(document, group[0])], f"{dotted(at)}: {_cause(at, group)}"))
+        for at, group in by_key.items()
+    ]
+    return "\n".join(lines[:MAX_ERRORS_SHOWN])
+
+
+def _cause(at: Location, errors: list[ErrorDetails]) -> str:
+    kind, value = errors[0]["type"], errors[0]["input"]
+    if kind == "extra_forbidden":
+        return f"there is no such setting. {_hint(tuple(key for key in at if isinstance(key, str)), value)}"
+    if kind == "missing":
+        return "this setting is required"
+    if kind in ("model_type", "dict_type"):
+        return "this is a section, so indent `key: value` lines under it, with a space after each colon"
+    if kind.endswith("_parsing") and re.fullmatch(r"[-+\d]+,[\d,.]+", str(value)):
+        return "the comma is ambiguous. Write a decimal point, and nothing between the thousands"
+    causes = (error["msg"].removeprefix("Value error, ").replace("Input should", "should") for error in errors)
+    return ", or ".join(dict.fromkeys(cause.partition(", unable to")[0] for cause in causes))
+
+
+def _hint(at: tuple[str, ...], value: Any) -> str:
+    name = at[-1].lower()
+    if value is None and name.isdigit():
+        return "Write a decimal point, since a comma ends a value here"
+    known = list(setting_names())
+    siblings = [other[-1] for other in known if other[:-1] == at[:-1]]
+    close = get_close_matches(name, siblings, 1) or [other for other in siblings if other.startswith(name)]
+    if elsewhere := [dotted(other) for other in known if other[-1] == name and name not in siblings]:
+        return f"Did you mean {' or '.join([*close[:1], *elsewhere])}? Check the indentation"
+    return f"Did you mean {close[0]}?" if close else f"The settings here are {', '.join(siblings)}"
+
+
+def _anchor_paths(section: Model, folder: Path) -> Model:
+    def anchor(value: Any) -> Any:
+        if isinstance(value, Path):
+            return folder / os.path.expanduser(value)
+        if isinstance(value, BaseModel):
+            return _anchor_paths(value, folder)
+        return type(value)(map(anchor, value)) if isinstance(value, tuple | list) else value
+
+    return section.model_copy(update={name: anchor(getattr(section, name)) for name in section.model_fields_set})

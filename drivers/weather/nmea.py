@@ -1,10 +1,9 @@
 """The NMEA weather sentences MDA and XDR."""
 
 import re
-from functools import reduce
-from operator import xor
 
 from ..events import WeatherReading
+from ..receiver.checksums import nmea_checksum
 from .readings import ZERO_CELSIUS_K, checked_reading
 
 _HPA_PER_UNIT = {"B": 1000.0, "P": 0.01, "I": 33.8639}
@@ -22,7 +21,7 @@ def parse_weather(sentence: str) -> WeatherReading | None:
     kind = fields[0][2:]
     if kind not in ("MDA", "XDR"):
         return None
-    if star and checksum.upper() != f"{reduce(xor, map(ord, body)):02X}":
+    if star and checksum.upper() != f"{nmea_checksum(body.encode(errors='replace')):02X}":
         return None
     return _composite(fields[1:]) if kind == "MDA" else _transducers(fields[1:])
 

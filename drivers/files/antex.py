@@ -1,0 +1,151 @@
+"""ANTEX antenna calibrations. A file lists hundreds, so each is parsed only when it is looked up."""
+
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ...retrieval.arrays import Array
+from ...retrieval.gnss.products import Antenna, AntennaTable, PhasePattern
+from ...retrieval.gnss.signals import PER_SYSTEM, parse_satellite
+from .columns import CUT_OFF, MAX_LINE_BYTES, calendar_time, character_table, number, numbers
+from .text import decode, text_blocks
+from .unpacking import InputFile, as_input
+
+MAX_ANTEX_BYTES = 256 << 20
+ANTEX_LABEL = b"ANTEX VERSION / SYST"
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, slots=True)
+class _Entry:
+    """One antenna's lines, from TYPE / SERIAL NO on."""
+
+    first_line: int
+    text: bytes
+
+
+class _Lazy(Mapping[Key, Value]):
+    def __init__(self, entries: dict[Key, list[_Entry]], parse: Callable[[list[_Entry]], Value]) -> None:
+        self._entries, self._parse = entries, parse
+        self._parsed: dict[Key, Value] = {}
+
+    def __getitem__(self, key: Key) -> Value:
+        if key not in self._parsed:
+            self._parsed[key] = self._parse(self._entries[key])
+        return self._parsed[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._entries
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+
+def read_antex(path: InputFile | Path | str, receiver: str | None = None) -> AntennaTable:
+    """Read an ANTEX file. Naming the receiver's antenna saves memory: only that model is kept, with every radome.
+
+    A damaged entry raises InputError when it is looked up.
+    """
+    file = as_input(path)
+    model = receiver.upper().split()[:1] if receiver else None
+    receivers: dict[str, list[_Entry]] = {}
+    satellites: dict[int, list[_Entry]] = {}
+    for entry in _entries(file):
+        name, serial = decode(entry.text[:20]), decode(entry.text[20:40]).strip()
+        if len(serial) == 3 and serial[0] in "GRECJIS" and serial[1:].isdecimal():
+            if (satellite := parse_satellite(serial)) is not None:
+                satellites.setdefault(satellite, []).append(entry)
+        elif not model or name.upper().split()[:1] == model:
+            # The type's mean goes before the calibration of any one antenna.
+            entries = receivers.setdefault(f"{name[:16]:16}{name[16:].strip() or 'NONE':4}", [])
+            entries.insert(len(entries) if serial else 0, entry)
+    return AntennaTable(
+        receivers=cast(Any, _Lazy(receivers, lambda entries: _parse(file, entries[0]))),
+        satellites=cast(Any, _Lazy(satellites, lambda entries: [_parse(file, entry) for entry in entries])),
+    )
+
+
+def join_antennas(tables: Sequence[AntennaTable]) -> AntennaTable:
+    """Make one table of several. Where two list the same antenna, the earlier holds."""
+    receivers = ChainMap(*(cast(Any, table.receivers) for table in tables))
+    satellites = ChainMap(*(cast(Any, table.satellites) for table in tables))
+    return AntennaTable(cast(Any, receivers), cast(Any, satellites))
+
+
+def _entries(file: InputFile) -> Iterator[_Entry]:
+    text, line, count = b"", 1, 0
+    for index, block in enumerate(text_blocks(file, max_bytes=MAX_ANTEX_BYTES, max_line_bytes=MAX_LINE_BYTES)):
+        if index == 0:
+            _check_header(file, block)
+        *parts, text = (text + block).split(b"END OF ANTENNA")
+        for part in parts:
+            label = part.rfind(b"TYPE / SERIAL NO")
+            start = part.rfind(b"\n", 0, max(label, 0)) + 1
+            if label < 0 or part.find(b"TYPE / SERIAL NO", 0, start) >= 0:
+                raise file.error("an antenna lacks its TYPE / SERIAL NO or END OF ANTENNA line", line + 1)
+            yield _Entry(line + part.count(b"\n", 0, start), part[start:])
+            line += part.count(b"\n")
+            count += 1
+        if len(text) > 16 << 20:
+            raise file.error("no END OF ANTENNA within the limit of 16 MiB", line)
+    if not count:
+        raise file.error("the ANTEX file holds no whole antenna; it may be cut off")
+    if text.strip():
+        file.warn(CUT_OFF)
+
+
+def _check_header(file: InputFile, start: bytes) -> None:
+    if ANTEX_LABEL not in start[:4096]:
+        raise file.error(f"not an ANTEX file: it does not start with {ANTEX_LABEL.decode()}")
+    for line in start[:4096].splitlines():
+        if line.startswith(b"R") and line[60:].startswith(b"PCV TYPE / REFANT"):
+            raise file.error("its calibrations are relative; use an absolute file such as igs20.atx")
+        if ANTEX_LABEL in line and line.lstrip()[:1] not in (b"0", b"1"):
+            raise file.error("only ANTEX 1 is read; use the 1.4 form of the file")
+
+
+def _parse(file: InputFile, entry: _Entry) -> Antenna:
+    patterns: dict[tuple[int, int], PhasePattern] = {}
+    valid_s = {b"VALID FROM": -np.inf, b"VALID UNTIL": np.inf}
+    angle_deg, azimuths = np.zeros(0), 0
+    lines = entry.text.split(b"\n")
+    index = 0
+    try:
+        for index, line in enumerate(lines):
+            label = line[60:].strip()
+            if label == b"DAZI":
+                step_deg = number(line[:8])
+                azimuths = round(360 / step_deg) + 1 if step_deg >= 0.1 else 0
+            elif label == b"ZEN1 / ZEN2 / DZEN":
+                first, last, step = (number(line[start : start + 6]) for start in (2, 8, 14))
+                if not (0 <= first < last <= 180 and 0.1 <= step <= last - first):
+                    raise ValueError("the zenith angles make no grid")
+                angle_deg = first + step * np.arange(round((last - first) / step) + 1.0)
+            elif label in valid_s:
+                valid_s[label] = calendar_time(line[:43])
+            elif label == b"START OF FREQUENCY" and (band := parse_satellite(decode(line[3:6]))) is not None:
+                pattern = _pattern(lines[index + 1 : index + 3 + azimuths], angle_deg, azimuths)
+                patterns[divmod(band, PER_SYSTEM)] = pattern  # A band is written as a satellite is.
+    except ValueError as error:
+        raise file.error(f"not a valid ANTEX entry: {error}", entry.first_line + index) from None
+    return Antenna(patterns, decode(lines[0][:20]).rstrip(), *valid_s.values())
+
+
+def _pattern(lines: list[bytes], angle_deg: Array, azimuths: int) -> PhasePattern:
+    if len(lines) < 2 + azimuths or b"NOAZI" not in lines[1] or not len(angle_deg):
+        raise ValueError("the pattern is incomplete")
+    offset_mm = [number(lines[0][start : start + 10]) for start in (0, 10, 20)]
+    fields = character_table([line[8:] for line in lines[2:] or lines[1:]], 8 * len(angle_deg))
+    variation_mm = numbers(fields.reshape(len(fields), -1, 8))
+    if not fields[:, -1].all() or not (np.abs(variation_mm) < 1e5).all():
+        raise ValueError(f"each row of the pattern must have {len(angle_deg)} numbers")
+    return PhasePattern(np.array(offset_mm) / 1e3, angle_deg, variation_mm / 1e3)

@@ -1,0 +1,85 @@
+"""What a file is, from its content alone."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import closing
+from enum import Enum, auto
+from itertools import chain, islice
+
+from ..receiver.framing import Framer
+from .antex import ANTEX_LABEL
+from .blq import BLQ_ROWS
+from .precise import SP3_START
+from .rinex_header import MAX_TITLE_LINES, parse_version
+from .text import plain_chunks
+from .unpacking import InputFile
+
+_START_BYTES = 1 << 16
+_SEARCHED_CHUNKS = 4
+_MSM_MESSAGES = range(1071, 1138)
+_FORECAST = re.compile(rb"\A.{0,100}GRIB..[\0-\x0a]\x02|\"hourly\"|pressure_hpa", re.DOTALL | re.IGNORECASE)
+
+
+class Kind(Enum):
+    """The formats that can be replayed."""
+
+    OBSERVATIONS = auto()
+    NAVIGATION = auto()
+    WEATHER = auto()
+    ORBITS = auto()
+    CLOCKS = auto()
+    ANTENNAS = auto()
+    OCEAN_LOADING = auto()
+    FORECAST = auto()
+    UBX = auto()
+    RTCM_OBSERVATIONS = auto()
+    RTCM_CORRECTIONS = auto()
+    NMEA = auto()
+    EMPTY = auto()
+
+
+STREAM_KINDS = (Kind.UBX, Kind.RTCM_OBSERVATIONS, Kind.RTCM_CORRECTIONS, Kind.NMEA)
+_RINEX_KINDS = {"O": Kind.OBSERVATIONS, "M": Kind.WEATHER, "C": Kind.CLOCKS} | dict.fromkeys("NGHELB", Kind.NAVIGATION)
+
+
+def recognise(file: InputFile) -> Kind | None:
+    """Return None for anything else."""
+    with closing(file.chunks()) as chunks:
+        first = next(chunks, b"")
+        text = b"".join(plain_chunks(iter([first[:_START_BYTES]])))
+        if len(first) < _START_BYTES and not text.strip():
+            return Kind.EMPTY
+        if kind := _text_kind(text):
+            return kind
+        if first.startswith(b"GRIB"):
+            return Kind.FORECAST
+        if kind := _stream_kind(chain([first], islice(chunks, _SEARCHED_CHUNKS - 1))):
+            return kind
+    return Kind.FORECAST if _FORECAST.search(text) and b'"schema"' not in text else None
+
+
+def _text_kind(text: bytes) -> Kind | None:
+    lines = [line[:200] for line in text.split(b"\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]]
+    for line in lines:
+        if version := parse_version(line):
+            return _RINEX_KINDS.get(version.kind)
+        if ANTEX_LABEL in line:
+            return Kind.ANTENNAS
+    if SP3_START.search(b"\n".join(lines)):
+        return Kind.ORBITS
+    return Kind.OCEAN_LOADING if text.startswith(b"$$ ") or BLQ_ROWS.search(text) else None
+
+
+def _stream_kind(chunks: Iterable[bytes]) -> Kind | None:
+
+    framer = Framer()
+    found: Counter[Kind] = Counter()
+    for chunk in chunks:
+        for start in range(0, len(chunk), _START_BYTES):
+            for frame in framer.feed(chunk[start : start + _START_BYTES]):
+                rtcm = Kind.RTCM_OBSERVATIONS if frame.kind in _MSM_MESSAGES else Kind.RTCM_CORRECTIONS
+                found[{"ubx": Kind.UBX, "nmea": Kind.NMEA, "rtcm": rtcm}[frame.protocol]] += 1
+            if found:
+                return next(kind for kind in STREAM_KINDS if found[kind])
+    return None

@@ -1,0 +1,206 @@
+"""RINEX 2, 3 and 4 navigation files: GPS LNAV, GLONASS FDMA, Galileo I/NAV and F/NAV, BeiDou D1 and D2."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
+from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM, parse_satellite
+from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, nearest
+from .columns import CUT_OFF, Lines, calendar_time, number, quoted, to_gps
+from .rinex_header import (
+    Version,
+    header_records,
+    leap_seconds_at,
+    newer_leap_seconds,
+    parse_version,
+    read_version,
+)
+from .text import decode
+from .unpacking import InputFile, as_input
+
+_WIDTH = 19
+_READ_MESSAGES = (b"LNAV", b"FDMA", b"INAV", b"FNAV", b"D1", b"D2")
+_MOSCOW_AHEAD_S = 3 * 3600
+_MAX_RECORD_LINES = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Broadcast:
+    """An ephemeris, and the GPS time from which a receiver could have had it."""
+
+    time_s: float
+    ephemeris: Ephemeris
+
+
+@dataclass(frozen=True, slots=True)
+class _Record:
+    first_line: int
+    lines: list[bytes]
+    name: str
+    indent: int
+    leap_s: int | None
+    last: bool = False
+
+
+def read_navigation(file: InputFile | Path | str) -> list[Broadcast]:
+    """Return the ephemerides in the order of their transmission. Other systems and messages are skipped."""
+    lines = Lines(as_input(file))
+    found = []
+    with lines.naming_faults("RINEX navigation"):
+        for record in _records(lines):
+            satellite = parse_satellite(record.name)
+            if satellite is not None and (broadcast := _parse(lines, record, satellite)):
+                found.append(broadcast)
+    # Whoever wrote the file may have heard a satellite later than the station that is replayed did.
+    found.sort(key=lambda broadcast: broadcast.ephemeris.orbit_time_s)
+    seen: set[int] = set()
+    for index, broadcast in enumerate(found):
+        ephemeris = broadcast.ephemeris
+        if ephemeris.satellite not in seen:
+            seen.add(ephemeris.satellite)
+            early_s = min(broadcast.time_s, usual_transmission_s(ephemeris), ephemeris.orbit_time_s - 1800)
+            found[index] = Broadcast(early_s, ephemeris)
+    return sorted(found, key=lambda broadcast: broadcast.time_s)
+
+
+def usual_transmission_s(ephemeris: Ephemeris) -> float:
+    """Return when such an ephemeris is first needed."""
+    return ephemeris.orbit_time_s - (7200 if ephemeris.satellite // PER_SYSTEM == GPS else 900)
+
+
+def _read_header(lines: Lines, version: Version) -> tuple[Version, int | None]:
+    leap_s = None
+    for label, line in header_records(lines):
+        if label == "LEAP SECONDS":
+            leap_s = newer_leap_seconds(line)
+    return version, leap_s
+
+
+def _records(lines: Lines) -> Iterator[_Record]:
+    """Group the lines. Only a record's first line has anything in its first three columns."""
+    version, leap_s = _read_header(lines, read_version(lines))
+    record: _Record | None = None
+    wanted = True
+    for line in lines:
+        if not line[:3].strip():
+            if record and len(record.lines) < _MAX_RECORD_LINES:
+                record.lines.append(line)
+            continue
+        if record:
+            yield record
+        record = None
+        if joined := parse_version(line):
+            version, leap_s = _read_header(lines, joined)
+            wanted = True
+        elif line.startswith(b">"):
+            wanted = line[2:5] == b"EPH" and line[10:14].strip() in _READ_MESSAGES
+        elif version.number < 3:
+            if not line[:2].strip().isdigit():
+                raise ValueError(f"{quoted(line)} stands where an ephemeris should start")
+            letter = {"N": "G", "G": "R", "E": "E", "L": "E"}.get(version.kind, "S")
+            record = _Record(lines.number, [line], letter + decode(line[:2]), 3, leap_s)
+        elif wanted:
+            if not (line[:1].isupper() and line[1:3].strip().isdigit()):
+                raise ValueError(f"{quoted(line)} stands where an ephemeris should start")
+            record = _Record(lines.number, [line], decode(line[:3]), 4, leap_s)
+    if record:
+        yield _Record(record.first_line, record.lines, record.name, record.indent, record.leap_s, last=True)
+
+
+def _parse(lines: Lines, record: _Record, satellite: int) -> Broadcast | None:
+    glonass, indent = satellite // PER_SYSTEM == GLONASS, record.indent
+    needed = 4 if glonass else 8
+    ragged = lines.unfinished and len(record.lines) == needed and (len(record.lines[-1].rstrip()) - indent) % _WIDTH
+    if record.last and (len(record.lines) < needed or ragged):
+        lines.file.warn(CUT_OFF)
+        return None
+    row = 0
+    try:
+        if len(record.lines) < needed:
+            raise ValueError(f"it has {len(record.lines)} lines where {needed} are needed")
+        time_s = calendar_time(record.lines[0][indent - 1 : indent + _WIDTH])
+        values: list[float] = []
+        for row, line in enumerate(record.lines[:needed]):
+            starts = range(indent if row else indent + _WIDTH, indent + 4 * _WIDTH, _WIDTH)
+            values += [number(line[start : start + _WIDTH], 0.0) for start in starts]
+    except ValueError as error:
+        raise lines.file.error(f"not a valid ephemeris of {record.name}: {error}", record.first_line + row) from None
+    broadcast = _glonass(satellite, time_s, values, record.leap_s) if glonass else _kepler(satellite, time_s, values)
+    if broadcast is None:
+        lines.file.warn(f"an ephemeris of {record.name} describes no possible orbit and is left out")
+    return broadcast
+
+
+def _kepler(satellite: int, clock_time_s: float, values: list[float]) -> Broadcast | None:
+    system = satellite // PER_SYSTEM
+    if not (4000 < values[10] < 7000 and 0 <= values[8] < 0.5 and 0 <= values[11] <= WEEK_S):
+        return None
+    if max(map(abs, values[:27])) > 1e7:
+        return None
+    shift_s = BEIDOU_BEHIND_GPS_S if system == BEIDOU else 0
+    # Writers disagree about the week number, but the calendar date is always right.
+    orbit_time_s = nearest(values[11], WEEK_S, clock_time_s)
+    fnav = system == GALILEO and int(values[20]) & 0b111 == 0b010
+    ephemeris = KeplerEphemeris(
+        satellite=satellite,
+        issue=int(values[11] // 720 % 240 if system == BEIDOU else values[3]),
+        healthy=values[24] == 0,
+        orbit_time_s=orbit_time_s + shift_s,
+        clock_time_s=clock_time_s + shift_s,
+        clock_bias_s=values[0],
+        clock_drift=values[1],
+        clock_drift_rate_per_s=values[2],
+        radius_sine_m=values[4],
+        mean_motion_offset_per_s=values[5],
+        mean_anomaly=values[6],
+        latitude_cosine=values[7],
+        eccentricity=values[8],
+        latitude_sine=values[9],
+        root_semi_major_axis=values[10],
+        inclination_cosine=values[12],
+        node=values[13],
+        inclination_sine=values[14],
+        inclination=values[15],
+        radius_cosine_m=values[16],
+        perigee=values[17],
+        node_rate_per_s=values[18],
+        inclination_rate_per_s=values[19],
+        group_delay_s=values[25],
+        second_group_delay_s=0.0 if system == GPS else values[26],
+        fnav=fnav,
+    )
+    # Writers put 0 or 0.9999e9 for a time that they do not know.
+    sent_s = nearest(values[27], WEEK_S, orbit_time_s) + shift_s if 0 < abs(values[27]) < 2 * WEEK_S else None
+    earliest_s, latest_s = {GPS: (-4 * 3600, 2 * 3600), GALILEO: (-3600, 3 * 3600), BEIDOU: (-3600, 3600)}[system]
+    return _sent(ephemeris, sent_s, earliest_s, latest_s)
+
+
+def _glonass(satellite: int, utc_s: float, values: list[float], leap_s: int | None) -> Broadcast | None:
+    x, y, z = ([value * 1e3 for value in values[start : start + 3]] for start in (3, 7, 11))
+    channel = values[10] - 256 if values[10] > 128 else values[10]  # Some writers leave the byte unsigned.
+    if max(map(abs, values[:15])) > 1e7 or not (2e7**2 < x[0] ** 2 + y[0] ** 2 + z[0] ** 2 < 3e7**2):
+        return None
+    if not -7 <= channel <= 13:
+        return None
+    utc_s = round(utc_s / 900) * 900
+    orbit_time_s = to_gps(utc_s, "UTC", leap_seconds_at(utc_s, leap_s))
+    ephemeris = GlonassEphemeris(
+        satellite=satellite,
+        issue=(utc_s + _MOSCOW_AHEAD_S) % DAY_S // 900,
+        healthy=values[6] == 0,
+        orbit_time_s=orbit_time_s,
+        clock_bias_s=values[0],
+        clock_drift=values[1],
+        position_m=(x[0], y[0], z[0]),
+        velocity_m_s=(x[1], y[1], z[1]),
+        acceleration_m_s2=(x[2], y[2], z[2]),
+        channel=int(channel),
+    )
+    return _sent(ephemeris, nearest(values[2], DAY_S, utc_s) + orbit_time_s - utc_s, -1800, 1800)
+
+
+def _sent(ephemeris: Ephemeris, sent_s: float | None, earliest_s: float, latest_s: float) -> Broadcast:
+    if sent_s is None or not earliest_s <= sent_s - ephemeris.orbit_time_s <= latest_s:
+        sent_s = usual_transmission_s(ephemeris)
+    return Broadcast(sent_s, ephemeris)

@@ -1,0 +1,236 @@
+"""RINEX 2, 3 and 4 observation files, parsed a block of epochs at a time."""
+
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ...retrieval.arrays import Array, Flags, Integers
+from ...retrieval.gnss.observations import Epoch
+from ...retrieval.gnss.signals import GLONASS, PER_BAND, PER_SYSTEM, SATELLITE_COUNT, SATELLITE_NAMES, carrier_hz
+from ..events import SiteDescription
+from .columns import (
+    CUT_OFF,
+    MAX_LINE_BYTES,
+    Characters,
+    Lines,
+    calendar_time,
+    character_table,
+    decimals,
+    quoted,
+    satellite_indices,
+    to_gps,
+)
+from .compact_rinex import expanded
+from .observation_header import Layout, ObservationHeader
+from .rinex_header import header_records, label, leap_seconds_at, parse_version, read_version
+from .text import text_blocks
+from .unpacking import InputFile, as_input
+
+BLOCK_LINES = 3000
+FIELD_WIDTH = 16
+_POWER_FAILURE, _SLIP_RECORDS = 1, 6
+
+
+def read_observations(
+    file: InputFile | Path | str, channels: Mapping[int, int] | None = None
+) -> Generator[SiteDescription | Epoch, None, None]:
+    """Yield the site, then the epochs, and the site again wherever it changes.
+
+    `channels` gives GLONASS frequency channels by satellite index, for those that the header lacks.
+    """
+    file = as_input(file)
+    with closing(expanded(file, text_blocks(file, max_line_bytes=MAX_LINE_BYTES))) as blocks:
+        yield from _Reader(Lines(file, blocks), {} if channels is None else channels).events()
+
+
+def first_epoch(file: InputFile) -> tuple[SiteDescription, float | None]:
+    """Return the site and the time of the first epoch, without reading further."""
+    with closing(expanded(file, text_blocks(file, max_line_bytes=MAX_LINE_BYTES))) as blocks:
+        return _Reader(Lines(file, blocks), {}).start()
+
+
+@dataclass(slots=True)
+class _Block:
+    """Epochs whose records are still text."""
+
+    time_s: list[float] = field(default_factory=list)
+    restarted: list[bool] = field(default_factory=list)
+    count: list[int] = field(default_factory=list)
+    first_line: list[int] = field(default_factory=list)
+    names: bytearray = field(default_factory=bytearray)
+    """RINEX 2 names the satellites before their records."""
+    lines: list[bytes] = field(default_factory=list)
+
+
+class _Reader:
+    def __init__(self, lines: Lines, channels: Mapping[int, int]) -> None:
+        self._lines, self._channels = lines, channels
+        self._header = ObservationHeader(read_version(lines))
+        self._block = _Block()
+        self._layouts: dict[int, Layout] = {}
+        self._site: SiteDescription | None = None
+        self._old = False
+        self._types = self._record_lines = 1
+
+    def events(self) -> Iterator[SiteDescription | Epoch]:
+        with self._lines.naming_faults("RINEX observations"):
+            yield from self._read_header()
+            for line in filter(bytes.strip, self._lines):
+                yield from self._record(line)
+                if len(self._block.lines) >= BLOCK_LINES:
+                    yield from self._epochs()
+        yield from self._epochs()
+
+    def start(self) -> tuple[SiteDescription, float | None]:
+        with self._lines.naming_faults("RINEX observations"):
+            list(self._read_header())
+            for line in filter(bytes.strip, self._lines):
+                list(self._record(line))
+                if self._block.time_s:
+                    break
+        return self._header.site, next(iter(self._block.time_s), None)
+
+    def _read_header(self) -> Iterator[SiteDescription]:
+        for name, line in header_records(self._lines):
+            self._header.update(name, line)
+        yield from self._header_changed()
+
+    def _header_changed(self) -> Iterator[SiteDescription]:
+        self._layouts = self._header.layouts()
+        self._old = self._header.version.number < 3
+        self._types = max(map(len, self._header.types.values()))
+        self._record_lines = -(-self._types // 5) if self._old else 1
+        if self._site != self._header.site:
+            self._site = self._header.site
+            yield self._site
+
+    def _record(self, line: bytes) -> Iterator[SiteDescription | Epoch]:
+        if version := parse_version(line):  # Files joined end to end
+            yield from self._epochs()
+            self._header = ObservationHeader(version)
+            yield from self._read_header()
+            return
+        at = 26 if self._old else 29
+        flag, count = line[at : at + 3].strip() or b"0", line[at + 3 : at + 6].strip()
+        if not (count.isdigit() and flag.isdigit() and int(flag) <= 6 and (self._old or line.startswith(b">"))):
+            raise ValueError(f"{quoted(line)} stands where an epoch should start")
+        if _POWER_FAILURE < int(flag) < _SLIP_RECORDS:
+            yield from self._epochs()
+            for _, record in zip(range(int(count)), self._lines, strict=False):
+                self._header.update(label(record), record)
+            yield from self._header_changed()
+            return
+        self._gather(line, calendar_time(line[1:at]), int(flag), int(count))
+
+    def _gather(self, line: bytes, time_s: float, flag: int, count: int) -> None:
+        lines, block = self._lines, self._block
+        names = b""
+        if self._old:
+            names = b"".join(part[32:68].ljust(36) for part in [line, *lines.take(max(count - 1, 0) // 12)])
+        first_line = lines.number + 1
+        records = lines.take(count * self._record_lines)
+        if len(records) < count * self._record_lines or (lines.unfinished and not self._ends_whole(records)):
+            lines.file.warn(CUT_OFF)
+        elif flag != _SLIP_RECORDS and count:
+            block.time_s.append(to_gps(time_s, self._header.time_system, leap_seconds_at(time_s, self._header.leap_s)))
+            block.restarted.append(flag == _POWER_FAILURE)
+            block.count.append(count)
+            block.first_line.append(first_line)
+            block.names += names[: 3 * count]
+            block.lines += records
+
+    def _ends_whole(self, records: list[bytes]) -> bool:
+        length = len(records[-1].rstrip()) - (0 if self._old else 3) if records else 0
+        return length > 0 and length % FIELD_WIDTH in (14, 15, 0)
+
+    def _epochs(self) -> Iterator[Epoch]:
+        """Parse the block, and start another."""
+        block, self._block = self._block, _Block()
+        if not block.count:
+            return
+        names, fields = self._table(block)
+        satellite, epoch = satellite_indices(names), np.repeat(np.arange(len(block.count)), block.count)
+        if (satellite == -2).any():
+            record = int(satellite.argmin())
+            cause = f"{quoted(names[record].tobytes())} is not a satellite; is a line missing?"
+            raise self._lines.file.error(cause, self._line_of(block, record, 0))
+        repeated = np.ones(len(satellite), bool)
+        repeated[np.unique(epoch * 2 * SATELLITE_COUNT + satellite, return_index=True)[1]] = False
+        satellite[repeated] = -1
+
+        signal, code_m, phase_cycles, flags = self._values(block, satellite, fields)
+        record, column = np.nonzero(self._present(signal, code_m, phase_cycles))
+        frequency_hz = self._frequencies(satellite[record], signal[record, column])
+        known = np.isfinite(frequency_hz)
+        record, column = record[known], column[known]
+        flags = flags[record, column]
+        slipped = (flags & 1 > 0) | np.array(block.restarted)[epoch[record]]
+        columns = (
+            satellite[record], signal[record, column], frequency_hz[known], code_m[record, column],
+            phase_cycles[record, column], np.where(slipped, 0.0, np.inf), (flags & 2 > 0) & (not self._old),
+        )  # fmt: skip
+        ends = np.searchsorted(epoch[record], np.arange(len(block.count) + 1)).tolist()
+        for time_s, start, end in zip(block.time_s, ends, ends[1:], strict=False):
+            rows = [values[start:end] for values in columns]
+            yield Epoch(time_s, *rows, leap_s=leap_seconds_at(time_s, self._header.leap_s))  # type: ignore[misc]
+
+    def _table(self, block: _Block) -> tuple[Characters, Characters]:
+        """Return each record's satellite name, and its fields by type."""
+        if self._old:
+            names = np.frombuffer(block.names, np.uint8).reshape(-1, 3)
+            return names, character_table(block.lines, 5 * FIELD_WIDTH).reshape(len(names), -1, FIELD_WIDTH)
+        table = character_table(block.lines, 3 + self._types * FIELD_WIDTH)
+        return table[:, :3], table[:, 3:].reshape(len(table), -1, FIELD_WIDTH)
+
+    def _values(
+        self, block: _Block, satellite: Integers, fields: Characters
+    ) -> tuple[Integers, Array, Array, Characters]:
+        """Return signal, code, phase and loss-of-lock flags, by record and then by signal."""
+        shape = len(satellite), max((len(layout.signal) for layout in self._layouts.values()), default=0)
+        signal, flags = np.zeros(shape, np.int64), np.zeros(shape, np.uint8)
+        code_m, phase_cycles = np.full(shape, np.nan), np.full(shape, np.nan)
+        for system, layout in self._layouts.items():
+            records = np.flatnonzero(satellite // PER_SYSTEM == system)
+            used = fields[records[:, None], layout.fields]
+            values = decimals(used[..., :14], 3) / layout.divisor
+            # Fortran fills a field with stars when the value does not fit.
+            if (faulty := np.isnan(values) & (used[..., 0] != ord("*"))).any():
+                row, column = np.argwhere(faulty)[0]
+                line = self._line_of(block, records[row], layout.fields[column])
+                raise self._lines.file.error(f"{quoted(used[row, column, :14].tobytes())} is not a number", line)
+            values[values == 0] = np.nan
+            place = records, slice(len(layout.signal))
+            signal[place] = layout.signal
+            code_m[place] = np.where(layout.code >= 0, values[:, layout.code], np.nan)
+            phase_cycles[place] = np.where(layout.phase >= 0, values[:, layout.phase], np.nan)
+            flags[place] = np.where(layout.phase >= 0, used[:, layout.phase, 14], 0)
+        return signal, code_m, phase_cycles, flags
+
+    def _present(self, signal: Integers, code_m: Array, phase_cycles: Array) -> Flags:
+        has_code, has_phase = np.isfinite(code_m), np.isfinite(phase_cycles)
+        if self._old:
+            # A band's one phase goes with each of its codes, and stands alone only if there is none.
+            twins = signal[:, 1:] // PER_BAND == signal[:, :-1] // PER_BAND
+            has_phase[:, 1:] &= ~twins
+            has_phase[:, :-1] &= ~(twins & has_code[:, 1:])
+        present: Flags = has_code | has_phase
+        return present
+
+    def _frequencies(self, satellite: Integers, signal: Integers) -> Array:
+        """Return NaN for a GLONASS satellite whose channel is unknown."""
+        channels = {**self._channels, **self._header.channels}
+        channel, known = np.zeros(SATELLITE_COUNT, np.int64), np.arange(SATELLITE_COUNT) // PER_SYSTEM != GLONASS
+        channel[list(channels)], known[list(channels)] = list(channels.values()), True
+        for unknown in set(satellite[~known[satellite]].tolist()):
+            which = SATELLITE_NAMES[unknown] if channels else "GLONASS"
+            self._lines.file.warn(f"{which} is left out for want of a frequency channel; add its navigation file")
+        return np.where(known[satellite], carrier_hz(satellite, signal, channel[satellite]), np.nan)
+
+    def _line_of(self, block: _Block, record: int, place: int) -> int:
+        starts = np.cumsum([0, *block.count])
+        epoch = int(np.searchsorted(starts, record, "right")) - 1
+        within = (record - starts[epoch]) * self._record_lines + (place // 5 if self._old else 0)
+        return int(block.first_line[epoch] + within)

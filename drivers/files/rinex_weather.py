@@ -1,0 +1,61 @@
+"""RINEX meteorological files."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+
+from ..events import WeatherReading
+from ..weather.readings import ZERO_CELSIUS_K, checked_reading
+from .columns import CUT_OFF, Lines, calendar_time, number
+from .rinex_header import header_records, read_version
+from .text import decode
+from .unpacking import InputFile, as_input
+
+_WIDTH = 7
+_TYPES = ("PR", "TD", "HR")
+_USUAL_STALE_AFTER_S = 900
+_MAX_STALE_AFTER_S = 4 * 3600
+
+
+def read_weather(file: InputFile | Path | str) -> list[WeatherReading]:
+    """Return pressure, temperature and humidity in time order. A value out of range counts as missing."""
+    lines = Lines(as_input(file))
+    read_version(lines)
+    types: list[str] = []
+    height_m = None
+    rows: list[tuple[float, WeatherReading]] = []
+    with lines.naming_faults("RINEX weather"):
+        for label, line in header_records(lines):
+            if label == "# / TYPES OF OBSERV":
+                types += decode(line[6:60]).upper().split()
+            elif label == "SENSOR POS XYZ/H" and line[57:59] == b"PR":
+                height_m = number(line[42:56], 0.0)
+        if set(_TYPES).isdisjoint(types):
+            raise lines.file.error("the header lists none of the types PR, TD and HR")
+        rows.extend(row for line in lines if line.strip() and (row := _row(lines, line, types)))
+    rows.sort(key=lambda row: row[0])
+    # A reading must last until the next one, however seldom the file has them.
+    step_s = median([later[0] - earlier[0] for earlier, later in pairwise(rows)] or [0])
+    stale_after_s = min(2 * step_s, _MAX_STALE_AFTER_S) if 2 * step_s > _USUAL_STALE_AFTER_S else None
+    height_m = height_m if height_m and -500 < height_m < 9000 else None
+    return [
+        replace(reading, time_s=time_s, ellipsoid_height_m=height_m, stale_after_s=stale_after_s)
+        for time_s, reading in rows
+    ]
+
+
+def _row(lines: Lines, line: bytes, types: list[str]) -> tuple[float, WeatherReading] | None:
+    # The year has two digits or four, and not always as the version says.
+    start = 20 if len(line.split()[0]) == 4 else 18
+    time_s = calendar_time(line[:start])
+    more = lines.take(-(-(len(types) - 8) // 10)) if len(types) > 8 else []
+    text = line[start:][: 8 * _WIDTH].ljust(8 * _WIDTH) + b"".join(part[4:74].ljust(10 * _WIDTH) for part in more)
+    if lines.unfinished and len(text.rstrip()) < len(types) * _WIDTH:
+        lines.file.warn(CUT_OFF)
+        return None
+    fields = {name: text[place * _WIDTH : (place + 1) * _WIDTH] for place, name in enumerate(types)}
+    pressure_hpa, temperature_c, humidity_pct = (number(fields.get(name, b""), math.nan) for name in _TYPES)
+    reading = checked_reading(pressure_hpa, temperature_c + ZERO_CELSIUS_K, humidity_pct)
+    return (time_s, reading) if reading else None

@@ -1,0 +1,108 @@
+"""Recorded bytes of a receiver or a caster: UBX, NMEA and RTCM 3."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+
+from ...retrieval.gnss.ephemeris import Ephemeris
+from ...retrieval.gnss.observations import Epoch
+from ...retrieval.gnss.time import DAY_S, GPS_EPOCH, WEEK_S, calendar_seconds, to_utc
+from ..events import Event
+from ..receiver.stream import StreamDecoder
+from .recognition import Kind
+from .rinex_navigation import usual_transmission_s
+from .timeline import Rank, Timed
+from .unpacking import InputFile
+
+_PIECE_BYTES = 1 << 14
+_SEARCHED_BYTES = 1 << 19
+_CONTINUES_WITHIN_S = 600
+_DATE = re.compile(r"(?<!\d)(20\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?:\d\d){0,3}(?!\d)")
+_DAY_OF_YEAR = re.compile(r"(?<!\d)(20\d\d)[-_.]?([0-3]\d\d)(?:\d{4})?(?!\d)")
+
+
+@dataclass(slots=True)
+class Stream:
+    """One file of bytes."""
+
+    file: InputFile
+    kind: Kind
+    start_s: float | None = None
+    near_s: float | None = None
+    """The hint that a stream with no week needs."""
+    decoder: StreamDecoder | None = None
+    """Set when its time comes, or handed on by the file that it continues."""
+
+    def find_start(self) -> None:
+        """Decode until the first event that has a time."""
+        decoder = StreamDecoder(self.near_s)
+        with closing(self.file.chunks()) as chunks:
+            for index, piece in enumerate(_pieces(chunks)):
+                self.start_s = _first_time_s(decoder.feed(piece))
+                if self.start_s is not None or index * _PIECE_BYTES > _SEARCHED_BYTES:
+                    break
+            else:
+                self.start_s = _first_time_s(decoder.flush())
+
+    def take_hint(self, others_s: list[float]) -> None:
+        """Date the stream by the other recordings' starts, else by its name, else by when it was last written."""
+        named_s = _date_in_name(self.file.member or self.file.path.name)
+        if others_s and (named_s is None or not min(others_s) - WEEK_S < named_s < max(others_s) + WEEK_S):
+            self.near_s = min(others_s)
+        elif named_s is not None:
+            self.near_s = named_s + DAY_S / 2
+        else:
+            self.near_s = self.file.path.stat().st_mtime - GPS_EPOCH.timestamp()
+        self.find_start()
+        if not others_s and named_s is None and self.start_s is not None:
+            self.file.warn(
+                f"it has no date, so {to_utc(self.start_s):%Y-%m-%d} is assumed from when it was last written; "
+                "if that is wrong, put the date in its name or add a navigation file"
+            )
+
+    def events(self, streams: list["Stream"]) -> Iterator[Timed]:
+        """Yield the events. One with no time of its own stays right behind the one before it."""
+        time_s = -math.inf if self.start_s is None else self.start_s
+        yield time_s, Rank.EPHEMERIS, None
+        for event in self._decoded(streams):
+            if (own_s := getattr(event, "time_s", None)) is not None:
+                time_s = own_s
+                yield time_s, Rank.EPOCH if isinstance(event, Epoch) else Rank.OTHER, event
+            elif self.start_s is None and isinstance(event, Ephemeris):
+                yield usual_transmission_s(event), Rank.EPHEMERIS, event
+            else:
+                yield time_s, Rank.EPHEMERIS, event
+
+    def _decoded(self, streams: list["Stream"]) -> Iterator[Event]:
+        decoder = self.decoder = self.decoder or StreamDecoder(self.near_s)
+        for piece in _pieces(self.file.chunks()):
+            yield from decoder.feed(piece)
+        # A log that was cut into files has frames and ephemerides that span the cuts.
+        for later in streams:
+            if later.decoder is None and later.kind is self.kind and later._starts_at(decoder.time_s):
+                later.decoder = decoder
+                return
+        yield from decoder.flush()
+
+    def _starts_at(self, time_s: float | None) -> bool:
+        return time_s is not None and self.start_s is not None and -1 <= self.start_s - time_s <= _CONTINUES_WITHIN_S
+
+
+def _pieces(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    return (chunk[start : start + _PIECE_BYTES] for chunk in chunks for start in range(0, len(chunk), _PIECE_BYTES))
+
+
+def _first_time_s(events: list[Event]) -> float | None:
+    return next((time_s for event in events if (time_s := getattr(event, "time_s", None)) is not None), None)
+
+
+def _date_in_name(name: str) -> float | None:
+    """Read 2026-07-08, 20260708 or the year and day 2026189, with or without a time after it."""
+    with suppress(ValueError):
+        if match := _DATE.search(name):
+            year, month, day = map(int, match.groups())
+            return calendar_seconds(year, month, day)
+    match = _DAY_OF_YEAR.search(name)
+    return calendar_seconds(int(match[1]), 1, 1) + (int(match[2]) - 1) * DAY_S if match else None

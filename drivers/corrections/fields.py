@@ -61,4 +61,5 @@ class FieldReader:
         """Read `count` rows, scaled, with a column for each field."""
         start = self.skip(count * row.width)
         table: Array = self._bits[start : start + count * row.width].reshape(count, row.width) @ row.weights
-        return table * row.scale
+        table *= row.scale
+        return table

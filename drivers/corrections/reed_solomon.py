@@ -33,7 +33,8 @@ def interpolation_matrix(known: Sequence[int], wanted: Sequence[int]) -> Integer
     gaps = wanted_at[:, None] ^ known_at
     logarithm = _LOGARITHM[gaps].sum(axis=1, keepdims=True) - _LOGARITHM[gaps]
     logarithm -= _LOGARITHM[known_at[:, None] ^ known_at].sum(axis=1)
-    return np.where((gaps == 0).any(axis=1, keepdims=True), gaps == 0, _POWER[logarithm % 255])
+    weights: Integers = np.where((gaps == 0).any(axis=1, keepdims=True), gaps == 0, _POWER[logarithm % 255])
+    return weights
 
 
 def recover_pages(pages: Mapping[int, bytes], wanted: Sequence[int]) -> bytes:

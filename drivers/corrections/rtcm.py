@@ -23,6 +23,11 @@ class CorrectionDecoder:
         self._ssr = SsrDecoder()
         self._backlog: deque[tuple[int, bytes]] = deque(maxlen=BACKLOG_MESSAGES)
 
+    @property
+    def is_waiting_for_date(self) -> bool:
+        """Whether corrections have come that cannot be decoded until a time is given."""
+        return any(number not in EPHEMERIS_MESSAGES for number, _ in self._backlog)
+
     def decode(self, payload: bytes, near_s: float | None) -> list[Event]:
         """Return the events of one message (with no frame around it), after those of any that were waiting.
 

@@ -1,27 +1,40 @@
-"""Range checks that every weather sensor's values pass through."""
+"""The units and range checks that every weather sensor's values pass through."""
+
+from dataclasses import replace
+from typing import Any
 
 from ..events import WeatherReading
 
 ZERO_CELSIUS_K = 273.15
-# A little beyond the records of inhabited places, from the Dead Sea to 6,500 m.
-PRESSURE_RANGE_HPA = (400.0, 1100.0)
-TEMPERATURE_RANGE_K = (ZERO_CELSIUS_K - 90, ZERO_CELSIUS_K + 60)
-# A wet sensor reads a few per cent above saturation. A dead one reads 0.
-HUMIDITY_RANGE_PCT = (0.5, 105.0)
+HPA_PER_INCH = 33.8639
+
+# Name, unit, lowest and highest. The limits lie a little beyond the records, from the Dead Sea to 6,500 m.
+# A wet hygrometer reads a few per cent above saturation, and a dead one reads 0.
+RANGES = {
+    "pressure_hpa": ("pressure", "hPa", 400.0, 1100.0),
+    "temperature_k": ("temperature", "K", ZERO_CELSIUS_K - 90, ZERO_CELSIUS_K + 60),
+    "relative_humidity_pct": ("humidity", "%", 0.5, 105.0),
+}
 
 
-def _within(value: float | None, limits: tuple[float, float]) -> float | None:
-    return value if value is not None and limits[0] <= value <= limits[1] else None
+def to_kelvin(value: float, unit: str) -> float | None:
+    """Convert from `C`, `F` or `K`. Any other unit gives None."""
+    return {"C": value + ZERO_CELSIUS_K, "F": (value - 32) / 1.8 + ZERO_CELSIUS_K, "K": value}.get(unit)
 
 
-def checked_reading(
-    pressure_hpa: float | None = None, temperature_k: float | None = None, relative_humidity_pct: float | None = None
-) -> WeatherReading | None:
-    """Return a reading of those values that air can have, or None if there are none."""
-    humidity_pct = _within(relative_humidity_pct, HUMIDITY_RANGE_PCT)
-    reading = WeatherReading(
-        _within(pressure_hpa, PRESSURE_RANGE_HPA),
-        _within(temperature_k, TEMPERATURE_RANGE_K),
-        None if humidity_pct is None else min(humidity_pct, 100.0),
-    )
-    return None if reading == WeatherReading() else reading
+def out_of_range(reading: WeatherReading) -> dict[str, str]:
+    """Describe, by field, each value that air cannot have."""
+    return {
+        field: f"{name} {value:.6g} {unit} is outside {lowest:g} to {highest:g}"
+        for field, (name, unit, lowest, highest) in RANGES.items()
+        if (value := getattr(reading, field)) is not None and not lowest <= value <= highest
+    }
+
+
+def in_range(reading: WeatherReading) -> WeatherReading | None:
+    """Return the reading without its impossible values, or None if none is left."""
+    changes: dict[str, Any] = dict.fromkeys(out_of_range(reading))
+    if reading.relative_humidity_pct is not None:
+        changes.setdefault("relative_humidity_pct", min(reading.relative_humidity_pct, 100.0))
+    reading = replace(reading, **changes)
+    return reading if any(getattr(reading, field) is not None for field in RANGES) else None

@@ -1,0 +1,159 @@
+"""A correction stream from an NTRIP caster or a TCP port, kept up for as long as the station runs."""
+
+import asyncio
+import os
+import random
+import ssl
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import monotonic
+
+from ...retrieval.gnss.corrections import ClockCorrections, OrbitCorrections
+from ..receiver.framing import Framer
+from ..source import Emit, Health
+from .ntrip import Caster, CasterError, Reply, VersionRefusedError, request
+from .rtcm import CorrectionDecoder
+
+
+@dataclass(frozen=True, slots=True)
+class Patience:
+    """How long to wait for a caster, and between tries. Each wait doubles from the first to the longest."""
+
+    connect_s: float = 20
+    silence_s: float = 60
+    first_retry_s: float = 2
+    longest_retry_s: float = 120
+    first_refused_s: float = 300
+    longest_refused_s: float = 3600
+
+    def wait_s(self, failures: int, *, refused: bool) -> float:
+        """Return the wait after some failures in a row, with jitter so that a network does not return all at once."""
+        first_s, longest_s = (
+            (self.first_refused_s, self.longest_refused_s) if refused else (self.first_retry_s, self.longest_retry_s)
+        )
+        return min(first_s * 2.0 ** min(failures - 1, 30), longest_s) * random.uniform(0.5, 1)
+
+
+class CorrectionClient:
+    """A Source of corrections and ephemerides. `now_s` gives the receiver's time, or None before it has one."""
+
+    def __init__(
+        self,
+        caster: Caster,
+        now_s: Callable[[], float | None],
+        tls: ssl.SSLContext | None = None,
+        patience: Patience | None = None,
+    ) -> None:
+        self._caster, self._now_s, self._tls = caster, now_s, tls
+        self._patience = patience or Patience()
+        self._decoder = CorrectionDecoder()
+        self._version = 2
+        self._failures = self._refusals = 0
+        self._health = Health(False, "connecting", f"Connecting to {caster.name}.")
+
+    @property
+    def health(self) -> Health:
+        """The state of the link now."""
+        return self._health
+
+    async def run(self, emit: Emit) -> None:
+        """Emit corrections until cancelled."""
+        while True:
+            try:
+                await self._connect(emit)
+            except CasterError as error:
+                self._report(error.health)
+                await asyncio.sleep(self._wait_s(error))
+
+    def _wait_s(self, error: CasterError) -> float:
+        refused = error.lasting
+        if isinstance(error, VersionRefusedError):
+            refused, self._version = self._version == 1, 3 - self._version
+        if refused:
+            self._refusals += 1
+            return self._patience.wait_s(self._refusals, refused=True)
+        self._failures += 1
+        return self._patience.wait_s(self._failures, refused=False)
+
+    def _report(self, health: Health) -> None:
+        self._health = Health(health.ok, health.code, f"{self._caster.name}: {health.detail}", health.cure)
+
+    async def _connect(self, emit: Emit) -> None:
+        caster = self._caster
+        try:
+            async with asyncio.timeout(self._patience.connect_s):
+                reader, writer = await asyncio.open_connection(caster.host, caster.port, ssl=self._tls)
+        except OSError as error:
+            raise _connection_fault(error) from None
+        try:
+            if caster.mountpoint:
+                writer.write(request(caster, self._version))
+            await self._receive(reader, Reply(caster.mountpoint) if caster.mountpoint else None, emit)
+        finally:
+            writer.transport.abort()
+
+    async def _receive(self, reader: asyncio.StreamReader, reply: Reply | None, emit: Emit) -> None:
+        framer, silence_s = Framer(), self._patience.silence_s
+        # Only whole messages count as life, so neither noise nor a dripping header keeps a dead link open.
+        opened_s = heard_s = corrected_s = monotonic()
+        while True:
+            try:
+                async with asyncio.timeout(heard_s + silence_s - monotonic()):
+                    data = await reader.read(4096)
+            except TimeoutError:
+                raise (reply and reply.ending()) or _silent(silence_s) from None
+            except OSError:
+                data = b""
+            payloads = [f.payload for f in framer.feed(reply.feed(data) if reply else data) if f.protocol == "rtcm"]
+            if payloads:
+                if await self._pass_on(payloads, emit):
+                    corrected_s = monotonic()
+                elif monotonic() - corrected_s > silence_s:
+                    self._report(_NO_CORRECTIONS)
+                heard_s = monotonic()
+                # A caster that sends a little and hangs up is still failing.
+                if heard_s - opened_s > silence_s:
+                    self._failures = self._refusals = 0
+            if not data or (reply and reply.ended):
+                raise (reply and reply.ending()) or _closed()
+
+    async def _pass_on(self, payloads: list[bytes], emit: Emit) -> bool:
+        """Return whether the stream gave orbits or clocks, or may have and is waiting for the date."""
+        now_s = self._now_s()
+        events = [event for payload in payloads for event in self._decoder.decode(payload, now_s)]
+        corrected = any(isinstance(event, OrbitCorrections | ClockCorrections) for event in events)
+        waiting = self._decoder.is_waiting_for_date
+        if corrected:
+            self._report(Health(True, "connected", "Corrections are arriving."))
+        elif waiting:
+            self._report(Health(True, "connected", "Corrections are arriving, and wait for the receiver's date."))
+        for event in events:
+            await emit(event)
+        return corrected or waiting
+
+
+_NO_CORRECTIONS = Health(
+    False,
+    "stream_has_no_corrections",
+    "The stream is RTCM 3, but has no orbit or clock corrections.",
+    "Choose an SSR mountpoint, such as SSRA03IGS0. A base station's observations are of no use here.",
+)
+
+
+def _silent(silence_s: float) -> CasterError:
+    cure = "If it lasts, check that the mountpoint is live and carries RTCM 3."
+    return CasterError("caster_silent", f"No RTCM 3 message came for {silence_s:g} s.", cure)
+
+
+def _closed() -> CasterError:
+    cure = "If it recurs, check that no other station is using the account, and whether the port needs ntrips://."
+    return CasterError("caster_closed", "The caster closed the connection.", cure)
+
+
+def _connection_fault(error: OSError) -> CasterError:
+    if isinstance(error, ssl.SSLError):
+        cause = getattr(error, "verify_message", None) or error.reason or "the handshake was cut off"
+        cure = "Check that the port speaks TLS, the host's name and date, and corrections.ca_file for a private caster."
+        return CasterError("caster_tls_failed", f"TLS failed: {cause}.", cure)
+    cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or "no answer"
+    return CasterError("caster_unreachable", f"No connection: {cause}.", "Check corrections.url and the network.")

@@ -1,0 +1,51 @@
+"""A weather instrument that sends NMEA on a port of its own."""
+
+import asyncio
+import re
+from urllib.parse import urlsplit
+
+import serial_asyncio_fast
+
+from ..receiver.framing import LONGEST_SENTENCE
+from .nmea import read_sentence
+from .sensor import Readings, Sensor, SensorError
+
+# Not the receiver's framing, since many of these instruments send no checksum.
+_SENTENCE = re.compile(rb"\$[ -#%%-~]{0,%d}(?=[\r\n])" % LONGEST_SENTENCE)
+
+
+class Sentences:
+    """Cuts bytes into lines that start with `$`."""
+
+    def __init__(self) -> None:
+        self._rest = b""
+
+    def feed(self, data: bytes) -> list[str]:
+        """Return the sentences that these bytes complete."""
+        data = self._rest + data
+        end = max(data.rfind(b"\r"), data.rfind(b"\n")) + 1
+        self._rest = data[end:][-LONGEST_SENTENCE - 1 :]
+        return [sentence.decode() for sentence in _SENTENCE.findall(data, 0, end)]
+
+
+def nmea_sensor(port: str, baud: int, silence_s: float) -> Sensor:
+    """Describe an instrument on a serial port or at `tcp://host:port`. A silent port is opened afresh."""
+
+    async def readings() -> Readings:
+        if port.startswith("tcp://"):
+            reader, writer = await asyncio.open_connection(urlsplit(port).hostname, urlsplit(port).port)
+        else:
+            reader, writer = await serial_asyncio_fast.open_serial_connection(url=port, baudrate=baud, exclusive=True)
+        sentences = Sentences()
+        try:
+            while data := await asyncio.wait_for(reader.read(4096), silence_s):
+                for reading in filter(None, map(read_sentence, sentences.feed(data))):
+                    yield reading
+        except TimeoutError:
+            raise SensorError(f"it sent nothing for {silence_s:g} s") from None
+        finally:
+            writer.close()
+        raise SensorError("the port was closed")
+
+    cure = "Check weather.device, weather.baud and the cable, and that the instrument sends MDA or XDR sentences."
+    return Sensor(f"the NMEA instrument on {port}", readings, cure)

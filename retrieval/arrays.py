@@ -1,4 +1,6 @@
-"""Array type names."""
+"""Array type names, and saved state as named arrays."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,16 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+Saved = dict[str, NDArray[Any]]
+"""What a part needs to carry on after a restart. Plain numbers only, so that it is stored with no pickle."""
+
+
+def nest(**parts: Saved) -> Saved:
+    """Join several parts' state, each under its own name."""
+    return {f"{part}.{name}": array for part, saved in parts.items() for name, array in saved.items()}
+
+
+def part_of(saved: Saved, part: str) -> Saved:
+    """Undo `nest` for one part."""
+    return {name.removeprefix(f"{part}."): array for name, array in saved.items() if name.startswith(f"{part}.")}

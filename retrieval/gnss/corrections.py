@@ -31,8 +31,7 @@ class ClockCorrections:
     satellite: Integers
     polynomial: Array
     """NaN where the provider says that the satellite must not be used."""
-    issue: Integers | None = None
-    """None means the issue that the latest orbit corrections at or before `time_s` name."""
+    issue: Integers
     source: str = "ssr"
 
 

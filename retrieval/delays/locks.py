@@ -1,0 +1,53 @@
+"""Since when each signal's phase has been tracked unbroken, by the receiver's own account."""
+
+import numpy as np
+
+from ..arrays import Array, Flags, Integers, Saved
+from ..gnss.observations import Epoch
+from ..gnss.signals import SATELLITE_COUNT, SIGNAL_COUNT
+
+_LOCK_TOLERANCE_S = 0.05
+
+
+def signal_keys(epoch: Epoch) -> Integers:
+    """Return one number for each satellite and signal."""
+    return epoch.satellite * SIGNAL_COUNT + epoch.signal
+
+
+class Locks:
+    """Watches every epoch, processed or not, so that no flag between two processed ones is missed."""
+
+    def __init__(self, longest_gap_s: float) -> None:
+        self._longest_gap_s = longest_gap_s
+        self._seen_s, self._since_s = np.zeros((2, SATELLITE_COUNT * SIGNAL_COUNT))
+        self._unresolved = np.zeros(SATELLITE_COUNT * SIGNAL_COUNT, bool)
+        self._broken = np.zeros(SATELLITE_COUNT * SIGNAL_COUNT, bool)
+
+    def watch(self, epoch: Epoch) -> tuple[Flags, Array]:
+        """Return which rows have a usable code and phase, and the time at which each one's unbroken run began."""
+        keys = signal_keys(epoch)
+        gap_s = epoch.time_s - self._seen_s[keys]
+        # A run that began with its half cycle unresolved is sound until the receiver resolves it, which may shift it.
+        unresolved = self._unresolved[keys]
+        broken = (epoch.lock_s < gap_s - _LOCK_TOLERANCE_S) | (epoch.lock_s == 0) | (gap_s > self._longest_gap_s)
+        has_phase = np.isfinite(epoch.phase_cycles)
+        broken |= self._broken[keys] | (unresolved & ~epoch.half_cycle & has_phase)
+        # In a resolved run, a doubt about the half cycle is no loss of lock: the phase is only left out meanwhile.
+        tracked = has_phase & (broken | unresolved | ~epoch.half_cycle)
+        begun = broken & tracked
+        self._broken[keys] = broken & ~tracked
+        self._since_s[keys[begun]] = epoch.time_s
+        self._unresolved[keys[begun]] = epoch.half_cycle[begun]
+        self._seen_s[keys[tracked]] = epoch.time_s
+        return tracked & (epoch.code_m > 0) & (epoch.frequency_hz > 0), self._since_s[keys]
+
+    def save(self) -> Saved:
+        """Return the signals seen lately."""
+        keys = np.flatnonzero(self._seen_s > max(self._seen_s.max() - self._longest_gap_s, 0))
+        columns = self._seen_s, self._since_s, self._unresolved, self._broken
+        return {"keys": keys, "runs": np.array([column[keys] for column in columns])}
+
+    def restore(self, saved: Saved) -> None:
+        """Undo `save`."""
+        keys = saved["keys"]
+        self._seen_s[keys], self._since_s[keys], self._unresolved[keys], self._broken[keys] = saved["runs"]

@@ -1,0 +1,120 @@
+"""Choosing two signals for each satellite, and combining them so that the ionosphere cancels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Flags, Integers, Saved
+from ..gnss.antennas import Bands
+from ..gnss.observations import Epoch
+from ..gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, LIGHT_M_S, PER_BAND, PER_SYSTEM, SIGNAL_COUNT
+from .locks import signal_keys
+
+# Best first within each system: the pair to which precise clocks refer, then the quietest.
+ALL_BANDS = (
+    *(Bands(GPS, 1, second) for second in (2, 5)),
+    Bands(GLONASS, 1, 2),
+    *(Bands(GALILEO, 1, second) for second in (5, 7, 6)),
+    *(Bands(BEIDOU, *pair) for pair in ((2, 6), (1, 5), (2, 7), (2, 5), (1, 7), (1, 6))),
+)
+_BY_SYSTEM = [[(index, bands) for index, bands in enumerate(ALL_BANDS) if bands.system == one] for one in range(4)]
+_ATTRIBUTES = "CWPQLXISYZDBAMN"
+_RANK = [(_ATTRIBUTES + letter).index(letter) for letter in (chr(ord("@") + number) for number in range(PER_BAND))]
+_SETTLED_S = 300
+
+
+@dataclass(frozen=True, slots=True)
+class Pairs:
+    """One row for each satellite with two frequencies."""
+
+    satellite: Integers
+    bands: Integers
+    """An index into ALL_BANDS."""
+    signals: Integers
+    """Two columns."""
+    since_s: Array
+    """When the run of these two signals began. It changes on every flagged slip."""
+    first_weight: Array
+    """The first signal's weight in the combination; the second's is one minus it."""
+    code_m: Array
+    phase_m: Array
+    wind_up_m: Array
+    """The range that one turn of wind-up adds."""
+    ionosphere_m: Array
+    """The first phase less the second."""
+
+    def take(self, rows: Flags) -> "Pairs":
+        """Return some of the rows."""
+        return self if rows.all() else Pairs(*(getattr(self, name)[rows] for name in self.__slots__))
+
+
+class PairChooser:
+    """Stays with a satellite's signals while they last, since every change starts a new arc."""
+
+    def __init__(self, systems: frozenset[int]) -> None:
+        self._systems = systems
+        self._chosen: dict[int, tuple[int, int, int, float]] = {}
+        """By satellite: the bands, the two signals' keys, and when they were chosen."""
+        self._layout = b""
+        self._table = np.empty((0, 4), np.int64)
+        self._chosen_s = np.empty(0)
+
+    def combine(self, epoch: Epoch, usable: Flags, since_s: Array) -> Pairs:
+        """Return the ionosphere-free code and phase."""
+        keys = np.where(usable, signal_keys(epoch), -1)
+        if (layout := keys.tobytes()) != self._layout:
+            self._layout = layout
+            self._choose(keys, epoch.time_s)
+        satellite, bands, rows = self._table[:, 0], self._table[:, 1], self._table[:, 2:].T
+        frequency_hz, code_m = epoch.frequency_hz[rows], epoch.code_m[rows]
+        phase_m = epoch.phase_cycles[rows] * LIGHT_M_S / frequency_hz
+        weight = 1 / (1 - (frequency_hz[1] / frequency_hz[0]) ** 2)
+        ionosphere_m = phase_m[0] - phase_m[1]
+        return Pairs(
+            satellite=satellite,
+            bands=bands,
+            signals=epoch.signal[rows].T,
+            since_s=np.maximum(since_s[rows].max(axis=0), self._chosen_s),
+            first_weight=weight,
+            code_m=code_m[1] + weight * (code_m[0] - code_m[1]),
+            phase_m=phase_m[1] + weight * ionosphere_m,
+            wind_up_m=LIGHT_M_S / (frequency_hz[0] + frequency_hz[1]),
+            ionosphere_m=ionosphere_m,
+        )
+
+    def _choose(self, keys: Integers, time_s: float) -> None:
+        row_of = {key: row for row, key in enumerate(keys.tolist()) if key >= 0}
+        by_satellite: dict[int, list[int]] = {}
+        for key in row_of:
+            by_satellite.setdefault(key // SIGNAL_COUNT, []).append(key)
+        table, chosen_s = [], []
+        for satellite in sorted(by_satellite):
+            old = self._chosen.get(satellite)
+            if old is None or old[1] not in row_of or old[2] not in row_of or time_s - old[3] < _SETTLED_S:
+                best = self._best(satellite, by_satellite[satellite])
+                if best is None:
+                    continue
+                if old is None or best != old[:3]:
+                    old = self._chosen[satellite] = *best, time_s
+            table.append((satellite, old[0], row_of[old[1]], row_of[old[2]]))
+            chosen_s.append(old[3])
+        self._table, self._chosen_s = np.array(table, np.int64).reshape(-1, 4), np.array(chosen_s)
+
+    def _best(self, satellite: int, keys: list[int]) -> tuple[int, int, int] | None:
+        if satellite // PER_SYSTEM not in self._systems:
+            return None
+        worst_first = sorted(keys, key=lambda key: -_RANK[key % PER_BAND])
+        by_band = {key % SIGNAL_COUNT // PER_BAND: key for key in worst_first}
+        for index, bands in _BY_SYSTEM[satellite // PER_SYSTEM]:
+            if bands.first in by_band and bands.second in by_band:
+                return index, by_band[bands.first], by_band[bands.second]
+        return None
+
+    def save(self) -> Saved:
+        """Return the choices."""
+        return {"chosen": np.array([(satellite, *chosen) for satellite, chosen in self._chosen.items()], float)}
+
+    def restore(self, saved: Saved) -> None:
+        """Undo `save`."""
+        for satellite, bands, first, second, chosen_s in saved["chosen"].tolist():
+            self._chosen[int(satellite)] = int(bands), int(first), int(second), chosen_s

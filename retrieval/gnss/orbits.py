@@ -1,0 +1,220 @@
+"""Where each satellite was when its signal left, from the best source that it has."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Flags, Integers, Saved, nest, part_of
+from . import blocks
+from .broadcast import broadcast_state, is_geostationary
+from .correction_store import CorrectionStore, Row
+from .corrections import ClockCorrections, CodeBiases, Corrections, OrbitCorrections
+from .ephemeris import Ephemeris, KeplerEphemeris
+from .ephemeris_store import EphemerisStore, restore_ephemerides, save_ephemerides
+from .precise import ClockTable, PreciseStore
+from .products import PreciseClocks, PreciseOrbits
+from .signals import BEIDOU, LIGHT_M_S, PER_BAND, PER_SYSTEM
+from .vectors import cross, unit
+
+OrbitData = Ephemeris | Corrections | PreciseOrbits | PreciseClocks
+
+_ENOUGH_PRECISE = 5
+_NO_CORRECTION: Row = (0.0,) * 11
+_STILL_EVALUATED_S = 600
+
+
+class Source(IntEnum):
+    """Worst first."""
+
+    BROADCAST = 0
+    HAS = 1
+    SSR = 2
+    PRECISE = 3
+
+
+class Choice(NamedTuple):
+    """One satellite's source at one epoch."""
+
+    source: Source
+    ephemeris: Ephemeris | None = None
+    correction: Row = _NO_CORRECTION
+
+
+_PRECISE = Choice(Source.PRECISE)
+
+
+@dataclass(frozen=True, slots=True)
+class States:
+    """Earth-fixed at the time of transmission, one row for each satellite."""
+
+    source: Integers
+    position_m: Array
+    velocity_m_s: Array
+    clock_m: Array
+    """Without the relativistic term."""
+    centre_of_mass: Flags
+    clock_known_s: Array
+    """The time of the clock's last sample or correction."""
+    clock_next_s: Array
+    """That of its next sample, or infinity."""
+    clock_noise_m2_s: Array
+    """How fast it strays between them. Zero for a broadcast clock, whose error is never known."""
+
+
+class Orbits:
+    """Holds every source, and chooses among them satellite by satellite."""
+
+    def __init__(self, stale_after_s: float = 120, stream_is_centre_of_mass: bool = False) -> None:
+        self.ephemerides = EphemerisStore()
+        self.corrections = {Source.SSR: CorrectionStore(stale_after_s), Source.HAS: CorrectionStore(stale_after_s)}
+        self.precise = PreciseStore()
+        self._centre_of_mass = np.array([False, False, stream_is_centre_of_mass, True])
+        self._chosen: dict[int, Choice] = {}
+        self._chosen_s = -np.inf
+        self._clocks: ClockTable | None = None
+        self._middle_s = np.nan
+        self._tracks: dict[tuple[int, int, float], tuple[Ephemeris, Array]] = {}
+
+    def add(self, item: OrbitData) -> None:
+        """Keep an ephemeris, a correction or a product."""
+        if isinstance(item, OrbitCorrections | ClockCorrections | CodeBiases):
+            self.corrections[Source[item.source.upper()]].add(item)
+        elif isinstance(item, PreciseOrbits | PreciseClocks):
+            self.precise.add(item)
+        else:
+            self.ephemerides.add(item)
+
+    def states(self, satellite: Integers, time_s: float, code_m: Array) -> tuple[Flags, States, States | None]:
+        """Return which satellites have an orbit, and their states.
+
+        When a satellite has just moved to or from a broadcast ephemeris, the third item has the states by the sources
+        before, so that the step between them can be taken out.
+        """
+        if (middle_s := blocks.block_middle_s(time_s)) != self._middle_s:
+            self._middle_s, self._tracks = middle_s, {}
+            self.ephemerides.forget_before(time_s)
+        for store in self.corrections.values():
+            store.advance(time_s)
+        before = self._chosen if 0 < time_s - self._chosen_s < _STILL_EVALUATED_S else {}
+        clocks_before = self._clocks
+        self._clocks = self.precise.clocks(time_s) if self.precise else None
+        choices = self._choose(satellite, time_s)
+        found = np.array([choice is not None for choice in choices], bool)
+        satellite, travel_s = satellite[found], code_m[found] / LIGHT_M_S
+        self._chosen = dict(zip(satellite.tolist(), filter(None, choices), strict=True))
+        self._chosen_s = time_s
+        now = list(self._chosen.values())
+        earlier = [_stepped_from(before.get(index, choice), choice) for index, choice in self._chosen.items()]
+        states = self._evaluate(satellite, now, self._clocks, time_s, travel_s)
+        if all(old is new for old, new in zip(earlier, now, strict=True)):
+            return found, states, None
+        return found, states, self._evaluate(satellite, earlier, self._clocks or clocks_before, time_s, travel_s)
+
+    def _choose(self, satellite: Integers, time_s: float) -> list[Choice | None]:
+        if self._clocks is not None:
+            known = self.precise.orbits(self._middle_s)[1][satellite] & np.isfinite(self._clocks.at(satellite, time_s))
+            # Beside enough precise orbits, a broadcast one adds work and no information.
+            if np.count_nonzero(known) >= _ENOUGH_PRECISE:
+                return [_PRECISE if has else None for has in known.tolist()]
+        return [self._live_choice(index, time_s) for index in satellite.tolist()]
+
+    def _live_choice(self, satellite: int, time_s: float) -> Choice | None:
+        # A geostationary orbit is poorly known, and a ray that never moves tells nothing.
+        if self.ephemerides.is_unhealthy(satellite) or is_geostationary(satellite):
+            return None
+        for source, store in self.corrections.items():
+            if store.latest_s is None:
+                continue
+            if store.forbids(satellite, time_s):
+                return None
+            for issue, correction in store.fresh(satellite, time_s):
+                if ephemeris := self.ephemerides.with_issue(satellite, issue, time_s):
+                    return Choice(source, ephemeris, correction)
+        ephemeris = self.ephemerides.best(satellite, time_s)
+        return Choice(Source.BROADCAST, ephemeris) if ephemeris else None
+
+    def _track(self, ephemeris: Ephemeris) -> Array:
+        """Return the block's coefficients of position, clock and velocity."""
+        key = ephemeris.satellite, ephemeris.issue, ephemeris.orbit_time_s
+        known = self._tracks.get(key)
+        if known is None or known[0] is not ephemeris:
+            position_m, clock_s = broadcast_state(ephemeris, blocks.node_times_s(self._middle_s))
+            known = self._tracks[key] = ephemeris, blocks.with_rates(blocks.fit(np.column_stack([position_m, clock_s])))
+        return known[1]
+
+    def _evaluate(
+        self, satellite: Integers, choices: list[Choice], clocks: ClockTable | None, time_s: float, travel_s: Array
+    ) -> States:
+        source = np.array([choice.source for choice in choices], np.int64)
+        powers = blocks.powers(time_s - self._middle_s - travel_s)[:, None]
+        precise = source == Source.PRECISE
+        values = np.full((len(satellite), 7), np.nan)
+        known_s, next_s, noise_m2_s = np.zeros(len(source)), np.full(len(source), np.inf), np.zeros(len(source))
+        if clocks is not None and _PRECISE in choices:
+            rows = satellite[precise]
+            motion = (powers[precise] @ self.precise.orbits(self._middle_s)[0][rows])[:, 0]
+            clock_s = clocks.at(rows, time_s, travel_s[precise])
+            values[precise] = np.concatenate([motion[:, :3], clock_s[:, None], motion[:, 3:]], axis=1)
+            known_s[precise], next_s[precise] = clocks.interval_s(time_s)
+            noise_m2_s[precise] = clocks.noise_m2_s(time_s)[rows]
+        if tracks := [self._track(choice.ephemeris) for choice in choices if choice.ephemeris]:
+            values[~precise] = (powers[~precise] @ np.array(tracks))[:, 0]
+        velocity_m_s, clock_m = values[:, 4:], values[:, 3] * LIGHT_M_S
+        # The code gave the time of transmission by the satellite's clock, which is off by up to a millisecond.
+        position_m = values[:, :3] - velocity_m_s * values[:, 3:4]
+        if corrected := [row for row, choice in enumerate(choices) if choice.correction is not _NO_CORRECTION]:
+            table = np.array([choices[row].correction for row in corrected])
+            position_m[corrected] -= _orbit_offset_m(table, position_m[corrected], velocity_m_s[corrected], time_s)
+            known_s[corrected], age_s = table[:, 7], time_s - table[:, 7]
+            clock_m[corrected] += table[:, 8] + (table[:, 9] + table[:, 10] * age_s) * age_s
+            noise_m2_s[corrected] = [
+                self.corrections[choices[row].source].clock_noise_m2_s(int(satellite[row])) for row in corrected
+            ]
+        centre_of_mass = self._centre_of_mass[source]
+        return States(source, position_m, velocity_m_s, clock_m, centre_of_mass, known_s, next_s, noise_m2_s)
+
+    def code_bias_m(self, satellite: int, signal: int) -> float:
+        """Return what to add to a pseudorange, by the source last chosen.
+
+        Broadcast group delays cancel in the ionosphere-free code, except BeiDou's, whose clock refers to B3.
+        """
+        source, ephemeris, _ = self._chosen[satellite]
+        if source in self.corrections and (satellite, signal) in self.corrections[source].code_bias_m:
+            return self.corrections[source].code_bias_m[satellite, signal]
+        if satellite // PER_SYSTEM == BEIDOU and isinstance(ephemeris, KeplerEphemeris):
+            first_s, second_s = ephemeris.group_delay_s, ephemeris.second_group_delay_s
+            return -LIGHT_M_S * {1: first_s, 2: first_s, 7: second_s}.get(signal // PER_BAND, 0.0)
+        return 0.0
+
+    def save(self) -> Saved:
+        """Return the live sources and the last choice among them. Precise products come from their files."""
+        chosen = {index: choice for index, choice in self._chosen.items() if choice.ephemeris}
+        rows = [(index, self._chosen_s, choice.source, *choice.correction) for index, choice in chosen.items()]
+        in_use = save_ephemerides([choice.ephemeris for choice in chosen.values() if choice.ephemeris])
+        stores = {source.name.lower(): store.save() for source, store in self.corrections.items()}
+        return {"chosen": np.array(rows, float)} | nest(in_use=in_use, ephemerides=self.ephemerides.save(), **stores)
+
+    def restore(self, saved: Saved) -> None:
+        """Undo `save`."""
+        self.ephemerides.restore(part_of(saved, "ephemerides"))
+        for source, store in self.corrections.items():
+            store.restore(part_of(saved, source.name.lower()))
+        in_use = {ephemeris.satellite: ephemeris for ephemeris in restore_ephemerides(part_of(saved, "in_use"))}
+        for index, self._chosen_s, number, *correction in saved["chosen"].tolist():
+            row = tuple(correction) if number else _NO_CORRECTION
+            self._chosen[int(index)] = Choice(Source(int(number)), in_use[int(index)], row)
+
+
+def _stepped_from(old: Choice, new: Choice) -> Choice:
+    """Return the old choice if the modelled range steps between them. Corrections bridge a change of issue."""
+    if old.source == new.source and (new.source != Source.BROADCAST or old.ephemeris is new.ephemeris):
+        return new
+    return old
+
+
+def _orbit_offset_m(table: Array, position_m: Array, velocity_m_s: Array, time_s: float) -> Array:
+    offset_m = table[:, 1:4] + table[:, 4:7] * (time_s - table[:, :1])
+    along, across = unit(velocity_m_s), unit(cross(position_m, velocity_m_s))
+    return cross(along, across) * offset_m[:, :1] + along * offset_m[:, 1:2] + across * offset_m[:, 2:]

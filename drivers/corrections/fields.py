@@ -60,6 +60,8 @@ class FieldReader:
     def rows(self, row: Row, count: int) -> Array:
         """Read `count` rows, scaled, with a column for each field."""
         start = self.skip(count * row.width)
-        table: Array = self._bits[start : start + count * row.width].reshape(count, row.width) @ row.weights
+        table: Array = (
+            self._bits[start : start + count * row.width].reshape(count, row.width).astype(float) @ row.weights
+        )
         table *= row.scale
         return table

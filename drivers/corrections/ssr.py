@@ -1,14 +1,15 @@
 """RTCM and IGS (4076) state-space messages."""
 
-from dataclasses import dataclass
+from collections import deque
 from enum import IntEnum
-from functools import cache
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...retrieval.arrays import Array, Integers
 from ...retrieval.gnss.corrections import ClockCorrections, CodeBiases, Corrections, OrbitCorrections
-from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM, SATELLITE_COUNT, signal_index
+from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM, signal_index
 from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, leap_seconds, nearest
 from .fields import FieldReader, Row
 
@@ -57,12 +58,11 @@ _SIGNALS = {
 
 _ORBIT_FIELDS = ((-22, 1e-4), (-20, 4e-4), (-20, 4e-4), (-21, 1e-6), (-19, 4e-6), (-19, 4e-6))
 _CLOCK_FIELDS = ((-22, 1e-4), (-21, 1e-6), (-27, 2e-8))
-_LOWEST_CLOCK_M = -(2**21 - 0.5) * 1e-4
-_LOWEST_RADIAL_M = _LOWEST_CLOCK_M
+# The most negative count lies outside a field's range, and marks a value that the provider does not have.
+_NOT_GIVEN_M = -(2**21 - 0.5) * 1e-4
 
 
-@dataclass(frozen=True, slots=True)
-class _Header:
+class _Header(NamedTuple):
     system: int
     kind: Kind
     igs: bool
@@ -70,7 +70,7 @@ class _Header:
     interval_s: int
     solution: int
     """The provider, its solution and its IOD SSR. Orbits and clocks fit together only if these agree."""
-    count: int
+    satellites: int
 
     @property
     def lead_s(self) -> float:
@@ -80,6 +80,11 @@ class _Header:
     @property
     def satellite_width(self) -> int:
         return 5 if self.system == GLONASS and not self.igs else 6
+
+    @property
+    def issue_width(self) -> int:
+        """RTCM puts ten bits of BeiDou's toe, which providers leave empty, before its eight-bit issue."""
+        return 8 if self.igs else {GALILEO: 10, BEIDOU: 18}.get(self.system, 8)
 
 
 def _read_header(fields: FieldReader, near_s: float) -> _Header | None:
@@ -107,9 +112,8 @@ def _read_header(fields: FieldReader, near_s: float) -> _Header | None:
 
 
 @cache
-def _row(kind: Kind, satellite_width: int, rtcm_system: int | None) -> Row:
-    # RTCM puts ten bits of BeiDou's toe before its eight-bit issue. Providers leave them empty.
-    issue = {GALILEO: 10, BEIDOU: 18}.get(-1 if rtcm_system is None else rtcm_system, 8), 1
+def _row(kind: Kind, satellite_width: int, issue_width: int) -> Row:
+    issue = issue_width, 1
     body = {
         Kind.ORBIT: (issue, *_ORBIT_FIELDS),
         Kind.CLOCK: _CLOCK_FIELDS,
@@ -119,12 +123,30 @@ def _row(kind: Kind, satellite_width: int, rtcm_system: int | None) -> Row:
     return Row((satellite_width, 1), *body)
 
 
-def _recentred(polynomial: Array, later_s: float | Array) -> Array:
-    """Return the same clock polynomials, written about a later time."""
-    moved = polynomial.copy()
-    moved[:, 0] += (polynomial[:, 1] + polynomial[:, 2] * later_s) * later_s
-    moved[:, 1] += 2 * polynomial[:, 2] * later_s
-    return moved
+@lru_cache(64)
+def _recentring(later_s: float) -> Array:
+    """Return the matrix that rewrites rows of clock polynomials about a later time."""
+    return np.array([[1, 0, 0], [later_s, 1, 0], [later_s**2, 2 * later_s, 1]])
+
+
+def _orbits(header: _Header, satellite: Integers, issue: Integers, table: Array) -> OrbitCorrections:
+    if table[:, 2].min() < _NOT_GIVEN_M:
+        given = table[:, 2] > _NOT_GIVEN_M
+        satellite, issue, table = satellite[given], issue[given], table[given]
+    rate_m_s = table[:, 5:8]
+    return OrbitCorrections(header.time_s, satellite, issue, table[:, 2:5] - rate_m_s * header.lead_s, rate_m_s)
+
+
+def _polynomials(header: _Header, table: Array) -> Array:
+    polynomial = table[:, -3:] @ _recentring(-header.lead_s)
+    polynomial[table[:, -3] < _NOT_GIVEN_M] = np.nan
+    return polynomial
+
+
+def _file(
+    latest: dict[int, tuple[_Header, Any]], header: _Header, satellite: Integers, values: Array | Integers
+) -> None:
+    latest.update((key, (header, value)) for key, value in zip(satellite.tolist(), values.tolist(), strict=True))
 
 
 class SsrDecoder:
@@ -137,74 +159,71 @@ class SsrDecoder:
     def __init__(self) -> None:
         self.time_s: float | None = None
         """The epoch of the last orbit or clock message."""
-        self._issue = np.zeros(SATELLITE_COUNT, np.int64)
-        self._orbit_solution = np.full(SATELLITE_COUNT, -1)
-        self._polynomial = np.zeros((SATELLITE_COUNT, 3))
-        self._clock_solution = np.full(SATELLITE_COUNT, -2)
-        self._clock_time_s = np.full(SATELLITE_COUNT, -np.inf)
-        self._clock_interval_s = np.zeros(SATELLITE_COUNT)
+        self._issues: dict[int, tuple[_Header, int]] = {}
+        self._polynomials: dict[int, tuple[_Header, list[float]]] = {}
+        # Most streams send combined messages alone, so these are filed by satellite only if something refers to them.
+        self._unfiled: deque[tuple[_Header, Integers, Integers, Array]] = deque(maxlen=32)
 
     def decode(self, payload: bytes, near_s: float) -> list[Corrections]:
         """Decode one message, or raise CutShortError. One of another kind gives nothing."""
         fields = FieldReader(payload)
         header = _read_header(fields, near_s)
-        if header is None or not header.count:
+        if header is None:
             return []
         if header.kind == Kind.CODE_BIAS:
             return self._code_biases(header, fields)
-        row = _row(header.kind, header.satellite_width, None if header.igs else header.system)
-        table = fields.rows(row, header.count)
-        table = table[table[:, 0] > 0]
-        satellite = table[:, 0].astype(np.int64) + header.system * PER_SYSTEM
+        table = fields.rows(_row(header.kind, header.satellite_width, header.issue_width), header.satellites)
+        if not table[:, 0].all():
+            table = table[table[:, 0] > 0]
+        if not len(table):
+            return []
         self.time_s = header.time_s
-        found: list[Corrections]
-        if header.kind == Kind.ORBIT:
-            orbits = self._orbits(header, satellite, table)
-            # A clock of this epoch may have come first, and been put down to the issue before.
-            early = satellite[self._clock_time_s[satellite] == header.time_s]
-            found = [orbits, self._clocks(header, early, self._polynomial[early])]
-        elif header.kind == Kind.HIGH_RATE_CLOCK:
-            found = [self._high_rate_clocks(header, satellite, table[:, 1])]
-        else:
-            found = [self._orbits(header, satellite, table)] if header.kind == Kind.COMBINED else []
-            found.append(self._clocks(header, satellite, self._keep_polynomials(header, satellite, table[:, -3:])))
+        satellite = table[:, 0].astype(np.int64) + header.system * PER_SYSTEM
+        found = self._corrections(header, satellite, table)
         return [corrections for corrections in found if len(corrections.satellite)]
 
-    def _orbits(self, header: _Header, satellite: Integers, table: Array) -> OrbitCorrections:
+    def _corrections(self, header: _Header, satellite: Integers, table: Array) -> list[Corrections]:
         issue = table[:, 1].astype(np.int64) & (0xFF if header.system == BEIDOU else 0x3FF)
-        usable = table[:, 2] > _LOWEST_RADIAL_M
-        self._issue[satellite] = issue
-        self._orbit_solution[satellite] = np.where(usable, header.solution, -1)
-        offset_m, rate_m_s = table[usable, 2:5], table[usable, 5:8]
-        offset_m -= rate_m_s * header.lead_s
-        return OrbitCorrections(header.time_s, satellite[usable], issue[usable], offset_m, rate_m_s)
+        if header.kind == Kind.COMBINED:
+            polynomial = _polynomials(header, table)
+            self._unfiled.append((header, satellite, issue, polynomial))
+            clocks = ClockCorrections(header.time_s, satellite, polynomial, issue)
+            return [_orbits(header, satellite, issue, table), clocks]
 
-    def _keep_polynomials(self, header: _Header, satellite: Integers, centred: Array) -> Array:
-        polynomial = _recentred(centred, -header.lead_s)
-        polynomial[centred[:, 0] < _LOWEST_CLOCK_M] = np.nan
-        self._polynomial[satellite] = polynomial
-        self._clock_solution[satellite] = header.solution
-        self._clock_time_s[satellite] = header.time_s
-        self._clock_interval_s[satellite] = header.interval_s
-        return polynomial
+        while self._unfiled:
+            earlier, its_satellites, its_issues, its_polynomials = self._unfiled.popleft()
+            _file(self._issues, earlier, its_satellites, its_issues)
+            _file(self._polynomials, earlier, its_satellites, its_polynomials)
+        if header.kind == Kind.ORBIT:
+            _file(self._issues, header, satellite, issue)
+            # A clock of this epoch may have come first, and been put down to the issue before.
+            early = self._clocks(header, satellite, np.zeros(len(satellite)), same_epoch=True)
+            return [_orbits(header, satellite, issue, table), early]
+        if header.kind == Kind.CLOCK:
+            _file(self._polynomials, header, satellite, _polynomials(header, table))
+            return [self._clocks(header, satellite, np.zeros(len(satellite)))]
+        return [self._clocks(header, satellite, np.where(table[:, 1] < _NOT_GIVEN_M, np.nan, table[:, 1]))]
 
-    def _high_rate_clocks(self, header: _Header, satellite: Integers, step_m: Array) -> ClockCorrections:
-        age_s = header.time_s - self._clock_time_s[satellite]
-        live = np.abs(age_s) <= self._clock_interval_s[satellite] + _POLYNOMIAL_GRACE_S
-        polynomial = _recentred(self._polynomial[satellite[live]], age_s[live])
-        polynomial[:, 0] += step_m[live]
-        polynomial[step_m[live] < _LOWEST_CLOCK_M] = np.nan
-        return self._clocks(header, satellite[live], polynomial)
-
-    def _clocks(self, header: _Header, satellite: Integers, polynomial: Array) -> ClockCorrections:
-        fits = (self._orbit_solution[satellite] == header.solution) & (
-            self._clock_solution[satellite] == header.solution
-        )
-        return ClockCorrections(header.time_s, satellite[fits], polynomial[fits], self._issue[satellite[fits]])
+    def _clocks(
+        self, header: _Header, satellites: Integers, high_rate_m: Array, *, same_epoch: bool = False
+    ) -> ClockCorrections:
+        """Return the filed clocks at this message's epoch, for the satellites whose filed orbit fits them."""
+        kept, issues, polynomials = [], [], []
+        for satellite, extra_m in zip(satellites.tolist(), high_rate_m.tolist(), strict=True):
+            if satellite not in self._issues or satellite not in self._polynomials:
+                continue
+            (orbit, issue), (clock, polynomial) = self._issues[satellite], self._polynomials[satellite]
+            age_s = header.time_s - clock.time_s
+            limit_s = 0 if same_epoch else clock.interval_s + _POLYNOMIAL_GRACE_S
+            if orbit.solution == clock.solution == header.solution and abs(age_s) <= limit_s:
+                kept.append(satellite)
+                issues.append(issue)
+                polynomials.append(polynomial @ _recentring(age_s) + [extra_m, 0 * extra_m, 0 * extra_m])
+        return ClockCorrections(header.time_s, np.array(kept), np.array(polynomials), np.array(issues))
 
     def _code_biases(self, header: _Header, fields: FieldReader) -> list[Corrections]:
         bias_m: dict[tuple[int, int], float] = {}
-        for _ in range(header.count):
+        for _ in range(header.satellites):
             number = fields.unsigned(header.satellite_width)
             for _ in range(fields.unsigned(5)):
                 signal, centimetres = _SIGNALS[header.system].get(fields.unsigned(5)), fields.signed(14)

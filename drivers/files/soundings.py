@@ -1,0 +1,156 @@
+"""Radiosonde archives: IGRA 2, the University of Wyoming's pages, and CSV."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import chain, islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ...retrieval.atmosphere.air import FREEZING_K
+from ...retrieval.errors import InputError
+from ...retrieval.profile.sounding import Sounding
+from .columns import CUT_OFF, Lines, character_table, integer, number, numbers, quoted
+from .level_table import filled_dewpoint_k, read_level_table
+from .text import decode, text_blocks
+from .unpacking import InputFile, input_files
+
+MAX_SOUNDING_BYTES = 4 << 30
+MAX_LINE_BYTES = 1 << 20
+MAX_LEVELS = 50_000
+
+_SEARCHED_LINES = 300
+_IGRA_HEADER = re.compile(rb"#[A-Z0-9-]{11} \d{4} [ \d]\d [ \d]\d [ \d]\d [ \d]{4} ")
+_IGRA_COLUMNS = np.add.outer([9, 15, 21, 27, 33], np.arange(6))  # Pressure, height, temperature, humidity, depression
+_WYOMING_NAMES = re.compile(rb" *PRES +HGHT +TEMP +DWPT\b")
+_WYOMING_TIME = re.compile(rb"Observations .{0,80}?at (\d\d)(?:Z| UTC) +(\d\d?) ([A-Za-z]{3})[a-z]* (\d{4})")
+_WYOMING_STAMP = re.compile(rb"Observation time: (\d{6}/\d{4})")
+_WYOMING_PLACE = re.compile(rb"(latitude|longitude): *(-?\d+(?:[.,]\d+)?)", re.IGNORECASE)
+_WYOMING_ROW = re.compile(rb"\s*\d{1,4}[.,]\d(\s.*)?")
+_TAG = re.compile(rb"<[^<>]*>")
+_MONTHS = (b"jan", b"feb", b"mar", b"apr", b"may", b"jun", b"jul", b"aug", b"sep", b"oct", b"nov", b"dec")
+
+
+def read_soundings(path: Path | str) -> Iterator[Sounding]:
+    """Yield a file's soundings unscreened. The format is known by content, and a zip archive may hold many files."""
+    found = False
+    for file in input_files(path):
+        for sounding in _read(file):
+            found = True
+            yield sounding
+    if not found:
+        raise InputError(f"{path}: it holds no whole sounding")
+
+
+def _read(file: InputFile) -> Iterator[Sounding]:
+    with closing(text_blocks(file, max_bytes=MAX_SOUNDING_BYTES, max_line_bytes=MAX_LINE_BYTES)) as blocks:
+        first = list(islice(blocks, 2))
+        start = b"".join(first).split(b"\n", _SEARCHED_LINES)[:_SEARCHED_LINES]
+        if not b"".join(start).strip():
+            raise file.error("the file is empty")
+        if any(map(_IGRA_HEADER.match, start)):
+            yield from _read_igra(Lines(file, chain(first, blocks)))
+        elif any(_WYOMING_NAMES.match(_TAG.sub(b"", line)) for line in start):
+            yield from _read_wyoming(Lines(file, chain(first, blocks)))
+        elif any(b"<html" in line.lower() for line in start):
+            raise file.error("the page holds no table of PRES, HGHT, TEMP and DWPT; was there a sounding then?")
+        else:
+            lines = (decode(line) for block in chain(first, blocks) for line in block.splitlines(keepends=True))
+            yield from read_level_table(file, lines, ascents=True)
+
+
+def _read_igra(lines: Lines) -> Iterator[Sounding]:
+    started = False
+    with lines.naming_faults("IGRA 2 sounding data"):
+        for header in filter(bytes.strip, lines):
+            if not _IGRA_HEADER.match(header):
+                if started and not (header.startswith(b"#") and not header[1:4].isupper()):
+                    raise ValueError(f"{quoted(header)} stands where a sounding should start")
+                continue
+            started = True
+            count = integer(header[32:36])
+            if len(header.rstrip()) > 80 or count < 0:
+                raise ValueError("this looks like a file of derived parameters; fetch the station's -data.txt")
+            rows = lines.take(count)
+            if len(rows) < count or (lines.unfinished and len(rows[-1] if rows else b"") < 39):
+                lines.file.warn(CUT_OFF)
+            elif rows:
+                yield _igra_sounding(lines, header, rows)
+
+
+def _igra_sounding(lines: Lines, header: bytes, rows: list[bytes]) -> Sounding:
+    table = character_table(rows, 39)
+    table[:, [15, 21, 27]] = ord(" ")  # Quality flags
+    values = numbers(table[:, _IGRA_COLUMNS])
+    for row in np.flatnonzero(np.isnan(values).any(axis=1) | (table[:, 0] == ord("#")))[:1]:
+        raise lines.file.error(f"{quoted(rows[row])} is not a level", lines.number - len(rows) + 1 + int(row))
+    values[(values == -9999) | (values == -8888)] = np.nan
+    pressure_pa, height_m, temperature, humidity, depression = values.T.copy()
+    temperature_k = temperature / 10 + FREEZING_K
+    dewpoint_k = filled_dewpoint_k(temperature_k - depression / 10, temperature_k, humidity / 10)
+
+    # 99 stands for an unknown hour. The nominal one is missing from some records, the release time from others.
+    hour = next((hour for hour in (integer(header[24:26]), integer(header[27:29], 99)) if hour < 24), 12)
+    time = datetime(integer(header[13:17]), integer(header[18:20]), integer(header[21:23]), hour, tzinfo=UTC)
+    place = number(header[55:62], 1e6) / 1e4, number(header[63:71], 1e7) / 1e4
+    known = abs(place[0]) <= 90 and abs(place[1]) <= 180
+    return Sounding(time, pressure_pa / 100, height_m, temperature_k, dewpoint_k, *(place if known else (None, None)))
+
+
+@dataclass(slots=True)
+class _Page:
+    """One sounding of a Wyoming page: a title, a table, then facts about the station."""
+
+    time: datetime | None = None
+    table_line: int = 0
+    edges: list[int] = field(default_factory=list)
+    rows: list[list[float]] = field(default_factory=list)
+    place: dict[bytes, float] = field(default_factory=dict)
+
+
+def _read_wyoming(lines: Lines) -> Iterator[Sounding]:
+    page = _Page()
+    with lines.naming_faults("Wyoming sounding text"):
+        for marked in lines:
+            line = _TAG.sub(b"", marked).rstrip()
+            title, names = _WYOMING_TIME.search(line), _WYOMING_NAMES.match(line)
+            if (title or names) and page.edges:
+                yield from _wyoming_sounding(lines.file, page)
+                page = _Page()
+            if title and title[3].lower() in _MONTHS:
+                month = _MONTHS.index(title[3].lower()) + 1
+                page.time = datetime(int(title[4]), month, int(title[2]), int(title[1]), tzinfo=UTC)
+            elif names:
+                # The values stand right-aligned under their names, and a missing one is blank.
+                page.table_line, page.edges = lines.number, [0, *(name.end() for name in re.finditer(rb"\S+", line))]
+            elif page.edges and _WYOMING_ROW.fullmatch(line):
+                page.rows.append(_wyoming_row(line, page, lines.unfinished))
+            elif (stamp := _WYOMING_STAMP.search(line)) and page.time is None:
+                page.time = datetime.strptime(stamp[1].decode(), "%y%m%d/%H%M").replace(tzinfo=UTC)
+            elif not lines.unfinished:
+                page.place |= {name.lower(): number(value) for name, value in _WYOMING_PLACE.findall(line)}
+    yield from _wyoming_sounding(lines.file, page)
+
+
+def _wyoming_row(line: bytes, page: _Page, unfinished: bool) -> list[float]:
+    edges = page.edges[:5]
+    ends = {value.end() for value in re.finditer(rb"\S+", line) if value.start() < edges[-1]}
+    if not ends.issubset(edges) or (unfinished and len(line) < edges[-1]):
+        raise ValueError("the values do not stand under their names; save the page again, with its spaces")
+    if len(page.rows) >= MAX_LEVELS:
+        raise ValueError(f"more than the limit of {MAX_LEVELS} levels")
+    return [number(line[start:end], np.nan) for start, end in pairwise(edges)]
+
+
+def _wyoming_sounding(file: InputFile, page: _Page) -> Iterator[Sounding]:
+    if not page.rows:
+        return
+    if page.time is None:
+        cause = "the table has no time; keep the title above it, such as `Observations at 12Z 22 Dec 2018`"
+        raise file.error(cause, page.table_line)
+    pressure_hpa, height_m, temperature_c, dewpoint_c = np.array(page.rows).T.copy()
+    place = page.place.get(b"latitude"), page.place.get(b"longitude")
+    yield Sounding(page.time, pressure_hpa, height_m, temperature_c + FREEZING_K, dewpoint_c + FREEZING_K, *place)

@@ -6,8 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
+from ...retrieval.atmosphere.air import FREEZING_K
 from ..events import WeatherReading
-from ..weather.readings import ZERO_CELSIUS_K, checked_reading
+from ..weather.readings import in_range
 from .columns import CUT_OFF, Lines, calendar_time, number
 from .rinex_header import header_records, read_version
 from .text import decode
@@ -57,5 +58,5 @@ def _row(lines: Lines, line: bytes, types: list[str]) -> tuple[float, WeatherRea
         return None
     fields = {name: text[place * _WIDTH : (place + 1) * _WIDTH] for place, name in enumerate(types)}
     pressure_hpa, temperature_c, humidity_pct = (number(fields.get(name, b""), math.nan) for name in _TYPES)
-    reading = checked_reading(pressure_hpa, temperature_c + ZERO_CELSIUS_K, humidity_pct)
+    reading = in_range(WeatherReading(pressure_hpa, temperature_c + FREEZING_K, humidity_pct))
     return (time_s, reading) if reading else None

@@ -44,8 +44,7 @@ def read_document(path: Path) -> Document:
         _check_depth(document, text)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        raise document.error(mark.line + 1 if mark else 1, _explain(error)) from None
+        raise document.error(getattr(error.problem_mark, "line", 0) + 1, _explain(error)) from None
     except yaml.YAMLError:
         raise InputError(f"{path}: it holds control characters, so it is not a YAML file") from None
     if root is not None:
@@ -58,15 +57,17 @@ def _check_depth(document: Document, text: str) -> None:
     for event in yaml.parse(text, yaml.BaseLoader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:
-            raise document.error(event.start_mark.line + 1, f"the nesting is deeper than the limit of {MAX_DEPTH}")
+            raise document.error(
+                getattr(event.start_mark, "line", 0) + 1, f"the nesting is deeper than the limit of {MAX_DEPTH}"
+            )
 
 
 def _explain(error: yaml.MarkedYAMLError) -> str:
     problem = error.problem or ""
     if "\\t" in problem:
         return "YAML allows no tab here. Use spaces"
-    start = error.context_mark
-    opened = f" {error.context} from line {start.line + 1}," if start else ""
+    start = getattr(error.context_mark, "line", None)
+    opened = "" if start is None else f" {error.context} from line {start + 1},"
     cause = re.sub(r"(alias|anchor|handle) '.*'", r"\1", f"not valid YAML:{opened} {problem}")
     return f"{cause}. Check the indentation, and quote a value that has special characters"
 

@@ -45,7 +45,8 @@ class NewerFormatError(InputError):
 class Store:
     """The database, open for writing. Faults come out as `sqlite3.Error`."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, last_id: int = 0) -> None:
+        """Open or create it. New records get ids above `last_id`."""
         self._database = sqlite3.connect(path, timeout=1, check_same_thread=False)
         try:
             version = _version(self._database, path)
@@ -54,7 +55,7 @@ class Store:
                 f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
                 "PRAGMA journal_size_limit = 2000000; PRAGMA secure_delete = OFF;" + ("" if version else _CREATE)
             )
-            self.last_id = self._number("SELECT max(id) FROM messages")
+            self.last_id = max(last_id, self._number("SELECT max(id) FROM messages"))
             self.backlog = self._number("SELECT count(*) FROM outbox")
         except BaseException:
             self._database.close()
@@ -83,23 +84,26 @@ class Store:
 
     @property
     def used_bytes(self) -> int:
-        """The size without the free pages, which are used again before the file grows."""
-        return (self._number("PRAGMA page_count") - self._number("PRAGMA freelist_count")) * PAGE_BYTES
+        """The size without the spare part."""
+        return self._number("PRAGMA page_count") * PAGE_BYTES - self.spare_bytes
 
-    def expire(self, before_s: float, count: int) -> None:
-        """Of the oldest `count` records, delete those that are sent and older than a time."""
+    @property
+    def spare_bytes(self) -> int:
+        """What deleted records left, which is used again before the file grows."""
+        return self._number("PRAGMA freelist_count") * PAGE_BYTES
+
+    def expire(self, before_s: float, count: int) -> int:
+        """Of the oldest `count` records, delete those that are sent and older than a time. Return how many."""
         with self._database as database:
-            database.execute(
+            return database.execute(
                 "DELETE FROM messages WHERE id IN (SELECT id FROM messages ORDER BY id LIMIT ?)"
                 " AND time_s < ? AND id NOT IN outbox",
                 (count, before_s),
-            )
+            ).rowcount
 
-    def drop_oldest(self, count: int, *, sent_only: bool = False) -> int:
-        """Make room, and return how many of the deleted records were never sent."""
+    def drop_oldest(self, count: int) -> int:
+        """Delete the oldest records, and return how many of them were never sent."""
         last_id = self._number("SELECT min(id) FROM messages") + count - 1
-        if sent_only and (first_unsent := self._number("SELECT min(id) FROM outbox")):
-            last_id = min(last_id, first_unsent - 1)
         with self._database as database:
             database.execute("DELETE FROM messages WHERE id <= ?", (last_id,))
             lost = database.execute("DELETE FROM outbox WHERE id <= ?", (last_id,)).rowcount
@@ -141,13 +145,23 @@ def read_messages(
         raise InputError(f"{path}: the store cannot be read: {error}") from None
 
 
+def salvage(path: Path) -> Iterator[Record]:
+    """Yield the unsent records that can still be read from a damaged store."""
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(_open_read_only(path)) as database:
+        for row in database.execute("SELECT id FROM outbox ORDER BY id"):
+            with contextlib.suppress(sqlite3.Error):
+                found = database.execute("SELECT time_s, topic, payload FROM messages WHERE id = ?", row).fetchone()
+                if found and None not in found:
+                    yield Record(*found)
+
+
 def _open_read_only(path: Path) -> sqlite3.Connection:
     database = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False)
     try:
         database.execute("PRAGMA user_version")
-    except sqlite3.OperationalError:
+    except sqlite3.Error as error:
         database.close()
-        if Path(f"{path}-wal").exists():
+        if not isinstance(error, sqlite3.OperationalError) or Path(f"{path}-wal").exists():
             raise
         # The service is stopped, and this user may not make the log's files in its folder.
         return sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True, check_same_thread=False)

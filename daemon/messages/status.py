@@ -9,6 +9,8 @@ from .encoding import Message, format_time
 
 SCHEMA = "tropod.status/1"
 
+_DATA_STILL_FLOWS = ("receiver_too_slow", "receiver_corrupt")
+
 
 def status_message(
     station: str,
@@ -21,13 +23,13 @@ def status_message(
 ) -> Message:
     """Sum up the pipeline's report, the links and the service's own problems. The worst problem comes first."""
     faults = [
-        Problem(health.code, health.detail, health.cure, blocking=name == "receiver")
+        Problem(health.code, health.detail, health.cure, name == "receiver" and health.code not in _DATA_STILL_FLOWS)
         for name, health in links.items()
         if not health.ok
     ]
     found = sorted([*faults, *problems, *report.problems], key=lambda problem: not problem.blocking)
     if found and found[0].blocking:
-        state = "failing"
+        state = "starting" if found[0].code == "receiver_waiting" else "failing"
     elif report.quality is None:
         state = "starting"
     elif report.quality == "good" and (faults or problems):

@@ -1,0 +1,85 @@
+"""`tropod export`."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ...retrieval.errors import InputError
+
+FORMAT_HELP = "cost716, cost716-zenith, bufr, bufr-slants, sinex, netcdf, csv, csv-slants or csv-profiles."
+STEP_HELP = "Keep one epoch for each step; 0 keeps all. By default 5 for COST-716 and BUFR, and 0 for the rest."
+
+
+def export(
+    *,
+    sources: Annotated[
+        list[Path] | None, Argument(help="JSON Lines files, - for standard input, or a station's storage directory.")
+    ] = None,
+    format_name: Annotated[str, Option("--format", metavar="NAME", help=FORMAT_HELP)],
+    output: Annotated[Path, Option(help="The file to write, or - for standard output.")],
+    config: Annotated[Path | None, Option(help="A station's settings: its codes, antenna and store.")] = None,
+    start: Annotated[str | None, Option(metavar="TIME", help="The first time, such as 2020-06-25T12:00Z.")] = None,
+    end: Annotated[str | None, Option(metavar="TIME", help="Stop just before this time.")] = None,
+    station: Annotated[list[str] | None, Option(metavar="ID", help="Only this station. Repeatable.")] = None,
+    step_minutes: Annotated[int | None, Option(min=0, max=1440, help=STEP_HELP)] = None,
+    centre: Annotated[str | None, Option(metavar="CODE", help="The processing centre's code.")] = None,
+    site: Annotated[list[str] | None, Option(metavar="ID=CODE", help="A station's site code. Repeatable.")] = None,
+    operational: Annotated[bool, Option("--operational", help="Mark COST-716 as OPER and not TEST.")] = False,
+) -> None:
+    """Write delays or profiles in the formats of forecast pipelines."""
+    from ...config.loading import load_settings
+    from ..exports.fields import Header
+    from ..exports.formats import FORMATS
+    from ..exports.request import export_file
+    from ..exports.schedule import station_header
+
+    if not (form := FORMATS.get(format_name.lower())):
+        raise InputError(f"--format: there is no {format_name!r}. Choose {FORMAT_HELP}")
+    if step_minutes == 0 and form is FORMATS["bufr"]:
+        raise InputError("--step-minutes: BUFR 3 07 022 has no seconds, so give 1 or more, or use --format bufr-slants")
+    first, last = _time("--start", start), _time("--end", end)
+    if first and last and first >= last:
+        raise InputError("--end: it must be later than --start")
+
+    header = Header(datetime.now(UTC))
+    if config:
+        settings = load_settings(config)
+        header = station_header(settings, header.created)
+        sources = sources or [settings.storage.folder]
+    if not sources:
+        raise InputError("name a file of messages or a storage directory, or give the station's --config")
+    pairs = [text.rpartition("=") for text in site or ()]
+    if not all(name for name, _, _ in pairs):
+        raise InputError("--site: write it as ID=CODE, such as roof-1=RF01")
+    header = replace(
+        header,
+        step_minutes=form.step_minutes if step_minutes is None else step_minutes,
+        centre=header.centre if centre is None else _code("centre", centre),
+        operational=operational or header.operational,
+        sites={**header.sites, **{name: _code("site", code) for name, _, code in pairs}},
+    )
+    export_file(sources, form, output, header, start=first, end=last, stations=station or ())
+
+
+def _time(flag: str, text: str | None) -> datetime | None:
+    from ..exports.samples import message_time
+
+    try:
+        return None if text is None else message_time({"time": text})
+    except InputError as error:
+        raise InputError(flag + str(error).removeprefix("time")) from None
+
+
+def _code(key: str, text: str) -> str:
+    """Check a flag by the rule of the setting with its name."""
+    from pydantic import ValidationError
+
+    from ...config.outputs import ExportSettings
+
+    try:
+        return str(getattr(ExportSettings.model_validate({key: text}), key))
+    except ValidationError as error:
+        raise InputError(f"--{key}: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None

@@ -1,0 +1,111 @@
+"""COST-716 v2.2a, the text format of E-GVAP."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from itertools import groupby, pairwise
+from pathlib import Path
+
+from ...retrieval.delays.result import Delays
+from .fields import Fitter, Header, plain, site_codes, software
+from .samples import NO_GRADIENTS, Sample, measured, systems_used, total_slant_sigmas_m
+
+RULE = "-" * 100
+MAX_BLOCK_SAMPLES = 9999
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+
+# Flags of a block.
+NEAR_REAL_TIME, LOCAL_SENSOR = 0x01, 0x10
+SYSTEM_FLAGS = {"G": 0x40, "R": 0x80, "E": 0x100}
+# Flags of a sample. The lowest five bits count the satellites, and 31 there means unknown.
+OBSERVED_WEATHER, POOR_QUALITY = 0x20, 0x40
+
+
+def write_cost716(path: Path, samples: Sequence[Sample], header: Header, *, slants: bool = True) -> None:
+    """Write a block for each station and UTC day, since a sample carries no date."""
+    fitter = Fitter()
+    codes = site_codes((sample.station for sample in samples), header, 4)
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        print(RULE, file=file)
+        for _, group in groupby(samples, lambda sample: (sample.station, sample.time.date(), sample.simulated)):
+            day = list(group)
+            for first in range(0, len(day), MAX_BLOCK_SAMPLES):
+                block = day[first : first + MAX_BLOCK_SAMPLES]
+                lines = list(_block_header(block, codes[block[0].station], header))
+                for sample in block:
+                    assert sample.delays
+                    rays = list(_slant_lines(sample.delays, fitter)) if slants else []
+                    lines += [_sample_line(sample, sample.delays, fitter), f"{len(rays):4d}", *rays]
+                print(*lines, RULE, sep="\n", file=file)
+    fitter.report("COST-716")
+
+
+def _block_header(block: list[Sample], code: str, header: Header) -> Iterator[str]:
+    first, last, place = block[0], block[-1], block[-1].position
+    delays = [sample.delays for sample in block if sample.delays]
+    sources = {epoch.surface.source for epoch in delays}
+    weather = "OBS/LOCAL" if "sensor" in sources else "NWP" if "forecast" in sources else "NONE"
+    orbits = {epoch.orbit_source or "unknown" for epoch in delays}
+    flags = NEAR_REAL_TIME | LOCAL_SENSOR * ("sensor" in sources)
+    flags |= sum(SYSTEM_FLAGS.get(system, 0) for system in set().union(*map(systems_used, delays)))
+    gaps_s = [(later.time - earlier.time).total_seconds() for earlier, later in pairwise(block)]
+    step_minutes = header.step_minutes or round(min(gaps_s, default=0) / 60)
+    length_minutes = round((last.time - first.time).total_seconds() / 60) + step_minutes
+
+    yield _words("COST-716 V2.2a", "E-GVAP", "OPER" if header.operational and not first.simulated else "TEST")
+    yield f"{code} XXXXXXXXX{'':11}{plain('SIMULATED ' * first.simulated + first.station, 60).rstrip()}"
+    yield _words("UNKNOWN", header.antennas.get(first.station, "UNKNOWN"))
+    yield (
+        f"{place.latitude_deg:12.6f}{place.longitude_deg % 360:12.6f}"
+        f"{place.ellipsoid_height_m:12.3f}{place.altitude_m:12.3f}{0:12.3f}"
+    )
+    yield _words(_date(first.time), _date(header.created))
+    yield _words(header.centre, software().upper(), orbits.pop().upper() if len(orbits) == 1 else "MIXED", weather)
+    yield f"{step_minutes:5d}{header.update_minutes or length_minutes:5d}{length_minutes:5d}"
+    yield f"{flags:08X}"
+    yield f"{len(block):4d}"
+
+
+def _sample_line(sample: Sample, delays: Delays, fitter: Fitter) -> str:
+    pressure_hpa, gradients = measured(delays, "pressure_hpa"), delays.gradients or NO_GRADIENTS
+    flags = min(len(delays.slants.satellite), 30) or 31
+    flags |= OBSERVED_WEATHER * (not math.isnan(pressure_hpa)) | POOR_QUALITY * (delays.quality != "good")
+    columns = (
+        ("zenith delay", 1e3 * delays.ztd_m, 7, 1, -9.9),
+        ("zenith delay's error", 1e3 * delays.ztd_sigma_m, 7, 1, -9.9),
+        ("wet delay", 1e3 * sample.zwd_m, 7, 1, -9.9),
+        ("water vapour", sample.iwv_kg_m2, 7, 1, -9.9),
+        ("pressure", pressure_hpa, 7, 1, -9.9),
+        ("temperature", measured(delays, "temperature_k"), 7, 1, -9.9),
+        ("humidity", measured(delays, "relative_humidity_pct"), 7, 1, -9.9),
+        ("gradient", 1e3 * gradients.north_m, 7, 2, 999.99),
+        ("gradient", 1e3 * gradients.east_m, 7, 2, 999.99),
+        ("gradient's error", 1e3 * gradients.north_sigma_m, 7, 2, -9.99),
+        ("gradient's error", 1e3 * gradients.east_sigma_m, 7, 2, -9.99),
+        ("electron content", math.nan, 8, 3, -99.999),
+    )
+    time = sample.time
+    return f"{time.hour:3d}{time.minute:3d}{time.second:3d} {flags:08X}" + "".join(
+        fitter.text(*column) for column in columns
+    )
+
+
+def _slant_lines(delays: Delays, fitter: Fitter) -> Iterator[str]:
+    slants = delays.slants
+    columns = {
+        "slant delay": 1e3 * slants.delay_m,
+        "slant delay's error": 1e3 * total_slant_sigmas_m(delays),
+        "azimuth": slants.azimuth_deg % 360,
+        "elevation": slants.elevation_deg,
+    }
+    for row, satellite in enumerate(slants.satellite):
+        numbers = (fitter.text(name, values[row], 7, 1, -9.9) for name, values in columns.items())
+        yield plain(satellite, 4) + "".join(numbers)
+
+
+def _words(*words: str) -> str:
+    return "     ".join(plain(word, 20) for word in words)
+
+
+def _date(time: datetime) -> str:
+    return f"{time.day:02d}-{MONTHS[time.month - 1]}-{time:%Y %H:%M:%S}"

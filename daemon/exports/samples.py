@@ -1,0 +1,136 @@
+"""The epochs that go into a file: checked, in order, each once, and thinned to a step."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from ...retrieval.arrays import Array
+from ...retrieval.atmosphere.geoid import geoid_height_m
+from ...retrieval.atmosphere.surface import hydrostatic_delay_m, iwv_kg_m2
+from ...retrieval.delays.result import Delays, Gradients
+from ...retrieval.errors import InputError
+from ...retrieval.site import Position
+from ..messages.delays import parse_delays
+from ..messages.encoding import Message, kind, parse_time
+from .profiles import Profile, parse_profile
+
+# Epochs fall on round GPS times, which are not round in UTC. In a minute the delay changes by well under its error.
+MAX_SHIFT_S = 60
+NO_GRADIENTS = Gradients(math.nan, math.nan, math.nan, math.nan)
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """A station at one time. It has delays, a profile or both. NaN stands for a missing number."""
+
+    station: str
+    time: datetime
+    simulated: bool = False
+    delays: Delays | None = None
+    zhd_m: float = math.nan
+    zwd_m: float = math.nan
+    iwv_kg_m2: float = math.nan
+    profile: Profile | None = None
+
+    @property
+    def position(self) -> Position:
+        """The antenna, with both of its heights and a longitude from -180 to 180."""
+        source = self.profile or self.delays
+        assert source
+        place = (self.delays or source).position
+        height_m = place.ellipsoid_height_m
+        if height_m is None:
+            height_m = place.altitude_m + geoid_height_m(place.latitude_deg, place.longitude_deg)
+        longitude_deg = place.longitude_deg - 360 if place.longitude_deg > 180 else place.longitude_deg
+        return Position(place.latitude_deg, longitude_deg, place.altitude_m, height_m)
+
+
+class Selection:
+    """Collects messages of any stations, in any order. With a step, it keeps the epoch nearest to each mark."""
+
+    def __init__(self, kinds: Collection[str], step_minutes: int = 0) -> None:
+        self._kinds, self._step_s = kinds, 60 * step_minutes
+        self._samples: dict[tuple[str, int], Sample] = {}
+        self._shifts_s: dict[tuple[str, int, str], float] = {}
+        self.off_step = 0
+        """How many messages were too far from a mark."""
+
+    def add(self, message: Message) -> None:
+        """Take a message, unless it is of another kind or as good a one is there. A bad one is an InputError."""
+        if (name := kind(message)) not in self._kinds:
+            return
+        if message["schema"] != f"tropod.{name}/1":
+            raise InputError(f"schema: this release reads tropod.{name}/1, not {message['schema']}; upgrade tropod")
+        station, time_s = message.get("station"), message_time(message).timestamp()
+        if not isinstance(station, str) or not station:
+            raise InputError("station: must be the station's id, as text")
+        mark_s = nearest_mark_s(time_s, self._step_s or 1)
+        shift_s = abs(time_s - mark_s)
+        if shift_s > MAX_SHIFT_S:
+            self.off_step += 1
+        elif shift_s < self._shifts_s.get((station, mark_s, name), math.inf):
+            sample = self._samples.get((station, mark_s)) or Sample(station, datetime.fromtimestamp(mark_s, UTC))
+            if name == "delays":
+                sample = _with_delays(sample, message)
+            else:
+                sample = replace(sample, profile=parse_profile(message))
+            self._samples[station, mark_s] = replace(sample, simulated=True) if message.get("simulated") else sample
+            self._shifts_s[station, mark_s, name] = shift_s
+
+    def samples(self) -> list[Sample]:
+        """Return them by station, then by time."""
+        return [self._samples[key] for key in sorted(self._samples)]
+
+
+def nearest_mark_s(time_s: float, step_s: int) -> int:
+    """Return the nearest whole multiple of the step, in UTC seconds since 1970."""
+    return math.floor(time_s / step_s + 0.5) * step_s
+
+
+def message_time(message: Message) -> datetime:
+    """Return a message's time, or raise an InputError."""
+    try:
+        time = parse_time(message["time"])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError(f"time: {message.get('time')!r} is not a time such as 2020-06-25T12:00:00Z") from None
+    if not 1900 <= time.year < 3000:
+        raise InputError(f"time: the year {time.year} is out of range")
+    return time
+
+
+def measured(delays: Delays, field: str) -> float:
+    """Return a surface value if a sensor gave it. A model's or climatology's must not pass for an observation."""
+    surface = delays.surface
+    return (
+        float(getattr(surface, field)) if surface.source == "sensor" and field not in surface.unmeasured else math.nan
+    )
+
+
+def total_slant_sigmas_m(delays: Delays) -> Array:
+    """Return each ray's whole error, with the share of the zenith delay's that the message keeps apart."""
+    slants = delays.slants
+    return np.hypot(slants.sigma_m, slants.delay_m * (delays.ztd_sigma_m / delays.ztd_m))
+
+
+def systems_used(delays: Delays) -> set[str]:
+    """Return RINEX's letters for them."""
+    return {satellite[:1] for satellite in delays.slants.satellite}
+
+
+def _with_delays(sample: Sample, message: Message) -> Sample:
+    delays = parse_delays(message)
+    residual_m = np.array([_number(row.get("residual_m"), math.nan) for row in message["slants"]])
+    delays = replace(delays, slants=replace(delays.slants, residual_m=residual_m), curve=None)
+    # A message from another source may have only the total.
+    zhd_m = _number(message.get("zhd_m"), hydrostatic_delay_m(delays.surface.pressure_hpa, delays.position))
+    zwd_m = _number(message.get("zwd_m"), delays.ztd_m - zhd_m)
+    vapour_kg_m2 = _number(message.get("iwv_kg_m2"), iwv_kg_m2(zwd_m, delays.surface.temperature_k))
+    return replace(sample, delays=delays, zhd_m=zhd_m, zwd_m=zwd_m, iwv_kg_m2=vapour_kg_m2)
+
+
+def _number(value: Any, default: float) -> float:
+    return float(value) if isinstance(value, int | float) else default

@@ -1,0 +1,137 @@
+"""Files that the service keeps up to date, one for each format and period.
+
+Each sample goes first to a hidden journal beside the files, which are then written again from the whole journal.
+So a restart carries on with the same file, and a failed write is made good by the next one.
+"""
+
+import contextlib
+import logging
+import os
+import re
+import threading
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from itertools import count
+from pathlib import Path
+
+import orjson
+
+from ...config.settings import Settings
+from ...drivers.source import Health
+from ...retrieval.errors import InputError
+from ..messages.encoding import Message, encode, kind
+from .fields import Header
+from .formats import FORMATS, write_file
+from .samples import MAX_SHIFT_S, Selection, message_time, nearest_mark_s
+
+log = logging.getLogger(__name__)
+
+JOURNAL_SUFFIX = ".journal"
+STAMP = "%Y%m%dT%H%MZ"
+
+
+def station_header(settings: Settings, created: datetime) -> Header:
+    """Return the names that a station's settings give its files."""
+    station, exports = settings.station, settings.exports
+    return Header(
+        created,
+        centre=exports.centre,
+        operational=exports.operational,
+        sites={station.id: exports.site} if exports.site else {},
+        antennas={station.id: station.antenna} if station.antenna else {},
+    )
+
+
+class ScheduledExports:
+    """Writes the formats of `exports.formats`, by the receiver's time. A missing extra is an InputError at once."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._exports = settings, settings.exports
+        self._folder = self._exports.directory or settings.storage.folder / "exports"
+        try:
+            self._writers = {name: FORMATS[name].writer() for name in self._exports.formats}
+        except InputError as error:
+            raise InputError(f"exports.formats: {error}") from None
+        self._kinds = {wanted for name in self._writers for wanted in FORMATS[name].kinds}
+        self._marks_s: dict[str, int] = {}
+        self._lock = threading.Lock()
+        self._name = re.compile(rf"\.?({re.escape(settings.station.id)}_(\d{{8}}T\d{{4}}Z)(?:_\d+)?)(\..+)")
+        self._period: tuple[datetime, str] | None = None
+        self.health = Health(True, "writing", f"Writing to {self._folder}.")
+
+    def record(self, message: Message) -> None:
+        """Take any message. This blocks while it writes; a fault shows in `health`, and is not raised."""
+        if (name := kind(message)) not in self._kinds:
+            return
+        time = message_time(message)
+        mark_s = nearest_mark_s(time.timestamp(), 60 * self._exports.step_minutes)
+        # The first epoch in this window is the nearest to the mark, so there is no need to wait for the next.
+        earliest_s = -min(self._settings.receiver.interval_s / 2, MAX_SHIFT_S)
+        with self._lock:
+            if not earliest_s <= time.timestamp() - mark_s <= MAX_SHIFT_S or self._marks_s.get(name) == mark_s:
+                return
+            try:
+                self._add(message, time, mark_s)
+            except (OSError, InputError) as error:
+                detail = f"Exports to {self._folder} fail: {getattr(error, 'strerror', None) or error}"
+                if detail != self.health.detail:
+                    log.warning("%s", detail)
+                cure = "Check exports.directory and the free space. `tropod export` can fill the gap from the store."
+                self.health = Health(False, "export_failed", detail, cure)
+            else:
+                self.health = Health(True, "writing", f"Writing to {self._folder}.")
+
+    def _add(self, message: Message, now: datetime, mark_s: int) -> None:
+        Selection(self._kinds).add(message)  # one that cannot be read back must not pass in silence
+        start = datetime.fromtimestamp(mark_s - mark_s % (60 * self._exports.file_minutes), UTC)
+        self._folder.mkdir(parents=True, exist_ok=True)
+        if not self._period or self._period[0] != start or not self._journal(self._period[1]).exists():
+            stem = self._free_stem(start)
+            self._tidy(stem, now)
+            self._period = start, stem
+        stem = self._period[1]
+        with self._journal(stem).open("ab") as journal:
+            # The line end comes first, to close any line that a power cut left unfinished.
+            journal.write(b"\n" + encode(message))
+            journal.flush()
+            os.fsync(journal.fileno())
+        self._marks_s[kind(message)] = mark_s
+        self._write(stem, now, kind(message))
+
+    def _journal(self, stem: str) -> Path:
+        return self._folder / f".{stem}{JOURNAL_SUFFIX}"
+
+    def _free_stem(self, start: datetime) -> str:
+        """Return the period's name. Files without their journal cannot be added to, so they are left as they are."""
+        first = f"{self._settings.station.id}_{start:{STAMP}}"
+        stems = (f"{first}_{number}" if number > 1 else first for number in count(1))
+        return next(stem for stem in stems if self._journal(stem).exists() or not any(self._folder.glob(f"{stem}.*")))
+
+    def _write(self, stem: str, now: datetime, changed: str | None = None) -> None:
+        """Write the formats that use the changed kind of message, or else all of them."""
+        journal = self._journal(stem)
+        selection = Selection(self._kinds, self._exports.step_minutes)
+        for line in journal.read_bytes().splitlines():
+            with contextlib.suppress(orjson.JSONDecodeError, InputError):
+                selection.add(orjson.loads(line))
+        step = self._exports.step_minutes
+        header = replace(station_header(self._settings, now), step_minutes=step, update_minutes=step)
+        for name, writer in self._writers.items():
+            form = FORMATS[name]
+            if (not changed or changed in form.kinds) and (samples := form.usable(selection.samples())):
+                write_file(self._folder / f"{stem}{form.suffix}", writer, samples, header)
+
+    def _tidy(self, current: str, now: datetime) -> None:
+        """Delete this station's old files, and finish those of the periods that are over."""
+        oldest = f"{now - timedelta(days=self._exports.keep_days):{STAMP}}"
+        suffixes = {JOURNAL_SUFFIX, *(form.suffix for form in FORMATS.values())}
+        ours = [match for path in sorted(self._folder.iterdir()) if (match := self._name.fullmatch(path.name))]
+        for match in ours:
+            if match[3].endswith(".part") or (match[3] in suffixes and match[2] < oldest):
+                (self._folder / match[0]).unlink(missing_ok=True)
+        for stem in [match[1] for match in ours if match[3] == JOURNAL_SUFFIX and match[2] >= oldest]:
+            if stem != current:
+                # Once a period's files are whole, a pipeline may take them away, and they must not come back.
+                if not (self._period and self._period[1] == stem and self.health.ok):
+                    self._write(stem, now)
+                self._journal(stem).unlink()

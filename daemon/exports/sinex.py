@@ -1,0 +1,187 @@
+"""SINEX_TRO 2.00, the troposphere format of the IGS."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from itertools import groupby, pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from ...retrieval.atmosphere.air import K1, K2, K3
+from ...retrieval.gnss.geodesy import to_ecef
+from .fields import Fitter, Header, plain, site_codes, software
+from .samples import NO_GRADIENTS, Sample, measured, systems_used, total_slant_sigmas_m
+
+MISSING = -999.0
+RULE = "*" + "-" * 79
+
+
+class Column(NamedTuple):
+    """A column of a solution block."""
+
+    name: str
+    scale: float
+    """The value in the file is this many times the value in metres or in the column's own unit."""
+    width: int
+    decimals: int
+
+
+# The first six are in the order of Bernese's files, which some readers take for granted.
+ZENITH_COLUMNS = (
+    Column("TROTOT", 1e3, 6, 1),
+    Column("STDDEV", 1e3, 6, 1),
+    Column("TGNTOT", 1e3, 7, 2),
+    Column("STDDEV", 1e3, 7, 2),
+    Column("TGETOT", 1e3, 7, 2),
+    Column("STDDEV", 1e3, 7, 2),
+    Column("TRODRY", 1e3, 6, 1),
+    Column("TROWET", 1e3, 6, 1),
+    Column("IWV", 1, 7, 2),
+    Column("PRESS", 1, 7, 2),
+    Column("TEMDRY", 1, 6, 1),
+    Column("HUMREL", 1, 6, 1),
+    Column("NSAT", 1, 4, 0),
+)
+SLANT_COLUMNS = (
+    Column("SLTTOT", 1e3, 8, 1),
+    Column("STDDEV", 1e3, 6, 1),
+    Column("SATRES", 1e3, 7, 1),
+    Column("SAT", 1, 4, 0),
+    Column("SATELE", 1, 8, 3),
+    Column("SATAZI", 1, 8, 3),
+)
+
+
+def write_sinex(path: Path, samples: Sequence[Sample], header: Header) -> None:
+    """Write the zenith delays and the slants of all stations, in UTC."""
+    fitter = Fitter()
+    codes = site_codes((sample.station for sample in samples), header, 9)
+    sites = {codes[station]: list(group) for station, group in groupby(samples, lambda sample: sample.station)}
+    times = [sample.time for sample in samples]
+    agency = header.centre[:3]
+    simulated = any(sample.simulated for sample in samples)
+    reference = {
+        "DESCRIPTION": f"Processing centre {header.centre}",
+        "OUTPUT": "SIMULATED DATA, not observations" if simulated else "Solution parameters",
+        "SOFTWARE": software(),
+        "INPUT": "GNSS code and carrier phase",
+        "VERSION NUMBER": "001",
+    }
+    blocks = {
+        "FILE/REFERENCE": [
+            f"*{'INFO_TYPE':_<18} {'INFO':_<60}",
+            *(f" {key:18} {text}" for key, text in reference.items()),
+        ],
+        "TROP/DESCRIPTION": _description(samples, header),
+        "SITE/ID": _site_ids(sites),
+        "SITE/COORDINATES": _site_coordinates(sites, agency),
+        "SITE/ANTENNA": _site_antennas(sites, header),
+        "TROP/SOLUTION": _solution(ZENITH_COLUMNS, _zenith_rows(samples), codes, fitter),
+        "SLANT/SOLUTION": _solution(SLANT_COLUMNS, _slant_rows(samples), codes, fitter),
+    }
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.write(
+            f"%=TRO 2.00 {agency} {_epoch(header.created)} {agency} {_epoch(min(times))} {_epoch(max(times))} P "
+            f"{next(iter(sites)) if len(sites) == 1 else 'MIX'}\n"
+        )
+        for name, lines in blocks.items():
+            file.write(f"{RULE}\n+{name}\n")
+            file.writelines(f"{line}\n" for line in lines)
+            file.write(f"-{name}\n")
+        file.write("%=ENDTRO\n")
+    fitter.report("SINEX_TRO")
+
+
+def _description(samples: Sequence[Sample], header: Header) -> Iterator[str]:
+    gaps_s = [(b.time - a.time).total_seconds() for a, b in pairwise(samples) if a.station == b.station]
+    step_s = 60 * header.step_minutes or round(min(gaps_s, default=0))
+    delays = [sample.delays for sample in samples if sample.delays]
+    observed = any(epoch.surface.source == "sensor" for epoch in delays)
+    keywords = {
+        "TROPO SAMPLING INTERVAL": str(step_s),
+        "SLANT SAMPLING INTERVAL": str(step_s),
+        "GNSS SYSTEMS": plain("".join(sorted(set().union(*map(systems_used, delays)))), 22).rstrip(),
+        "TIME SYSTEM": "UTC",
+        "TROPO MODELING METHOD": "KALMAN FILTER",
+        "TROPO MAPPING FUNCTION": "RAY TRACING",
+        "GRADS MAPPING FUNCTION": "CHEN_HERRING",
+        "REFRACTIVITY COEFFICIENTS": f"{K1 * 1e8:.2f} {K2 * 1e8:.2f} {K3 * 1e8:.1f}",
+        "SOURCE OF MET/DATA": "OBS/LOCAL" if observed else "NONE",
+    }
+    for block, columns in (("TROPO", ZENITH_COLUMNS), ("SLANT", SLANT_COLUMNS)):
+        keywords[f"{block} PARAMETER NAMES"] = " ".join(f"{column.name:>6}" for column in columns)
+        keywords[f"{block} PARAMETER UNITS"] = " ".join(f"{'1' if c.scale == 1 else '1e+03':>6}" for c in columns)
+        keywords[f"{block} PARAMETER WIDTH"] = " ".join(f"{column.width:6}" for column in columns)
+    yield f"*{'KEYWORD':_^29} {'__VALUE(S)':_<49}"
+    yield from (f" {key:29} {text}" for key, text in keywords.items())
+
+
+def _site_ids(sites: dict[str, list[Sample]]) -> Iterator[str]:
+    yield "*STATION__ PT __DOMES__ T _STATION_DESCRIPTION__ _LONGITUDE _LATITUDE_ _HGT_ELI_ _HGT_MSL_"
+    for code, samples in sites.items():
+        place = samples[-1].position
+        name = "SIMULATED " * any(sample.simulated for sample in samples) + samples[0].station
+        yield (
+            f" {code}  A --------- P {plain(name, 22)} {place.longitude_deg % 360:10.6f} {place.latitude_deg:10.6f}"
+            f" {place.ellipsoid_height_m:9.3f} {place.altitude_m:9.3f}"
+        )
+
+
+def _site_coordinates(sites: dict[str, list[Sample]], agency: str) -> Iterator[str]:
+    yield "*STATION__ PT SOLN T __DATA_START__ __DATA_END____ __STA_X_____ __STA_Y_____ __STA_Z_____ SYSTEM REMRK"
+    for code, samples in sites.items():
+        place = samples[-1].position
+        assert place.ellipsoid_height_m is not None
+        position_m = to_ecef(place.latitude_deg, place.longitude_deg, place.ellipsoid_height_m)
+        yield f"{_span(code, samples)} {' '.join(f'{axis_m:12.3f}' for axis_m in position_m)}   ITRF {agency:>5}"
+
+
+def _site_antennas(sites: dict[str, list[Sample]], header: Header) -> Iterator[str]:
+    yield "*STATION__ PT SOLN T __DATA_START__ __DATA_END____ DESCRIPTION_________ S/N_________________ PCV_MODEL_"
+    for code, samples in sites.items():
+        antenna = plain(header.antennas.get(samples[0].station, "-" * 20), 20)
+        yield f"{_span(code, samples)} {antenna} {'-' * 20} {'-' * 10}"
+
+
+Row = tuple[Sample, Sequence[float | str]]
+
+
+def _zenith_rows(samples: Sequence[Sample]) -> Iterator[Row]:
+    for sample in samples:
+        delays = sample.delays
+        assert delays
+        tilt = delays.gradients or NO_GRADIENTS
+        zenith = (delays.ztd_m, delays.ztd_sigma_m, tilt.north_m, tilt.north_sigma_m, tilt.east_m, tilt.east_sigma_m)
+        weather = (measured(delays, field) for field in ("pressure_hpa", "temperature_k", "relative_humidity_pct"))
+        count = len(delays.slants.satellite) or math.nan
+        yield sample, (*zenith, sample.zhd_m, sample.zwd_m, sample.iwv_kg_m2, *weather, count)
+
+
+def _slant_rows(samples: Sequence[Sample]) -> Iterator[Row]:
+    for sample in samples:
+        assert sample.delays
+        slants = sample.delays.slants
+        assert slants.residual_m is not None
+        lengths_m = (slants.delay_m, total_slant_sigmas_m(sample.delays), slants.residual_m)
+        for values in zip(*lengths_m, slants.satellite, slants.elevation_deg, slants.azimuth_deg % 360, strict=True):
+            yield sample, values
+
+
+def _solution(columns: Sequence[Column], rows: Iterable[Row], codes: dict[str, str], fitter: Fitter) -> Iterator[str]:
+    yield "*STATION__ ____EPOCH_____ " + " ".join(f"{column.name:>{column.width}}" for column in columns)
+    for sample, values in rows:
+        cells = (
+            plain(value.replace(" ", "_")[:width].rjust(width) if value else "-".rjust(width), width)
+            if isinstance(value, str)
+            else fitter.text(name, scale * value, width, decimals, MISSING)
+            for (name, scale, width, decimals), value in zip(columns, values, strict=True)
+        )
+        yield f" {codes[sample.station]} {_epoch(sample.time)} {' '.join(cells)}"
+
+
+def _span(code: str, samples: list[Sample]) -> str:
+    return f" {code}  A    1 P {_epoch(samples[0].time)} {_epoch(samples[-1].time)}"
+
+
+def _epoch(time: datetime) -> str:
+    return f"{time:%Y:%j}:{3600 * time.hour + 60 * time.minute + time.second:05d}"

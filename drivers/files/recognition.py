@@ -10,15 +10,18 @@ from itertools import chain, islice
 from ..receiver.framing import Framer
 from .antex import ANTEX_LABEL
 from .blq import BLQ_ROWS
+from .level_table import MAX_TITLE_ROWS, is_level_table
 from .precise import SP3_START
 from .rinex_header import MAX_TITLE_LINES, parse_version
-from .text import plain_chunks
+from .text import decode, plain_chunks
 from .unpacking import InputFile
+
+# A bulletin has a short heading before the message.
+GRIB_START = re.compile(rb".{0,100}?GRIB(?:..[\0-\x0a]\x02|...\x01)", re.DOTALL)
 
 _START_BYTES = 1 << 16
 _SEARCHED_CHUNKS = 4
 _MSM_MESSAGES = range(1071, 1138)
-_FORECAST = re.compile(rb"\A.{0,100}GRIB..[\0-\x0a]\x02|\"hourly\"|pressure_hpa", re.DOTALL | re.IGNORECASE)
 
 
 class Kind(Enum):
@@ -52,11 +55,12 @@ def recognise(file: InputFile) -> Kind | None:
             return Kind.EMPTY
         if kind := _text_kind(text):
             return kind
-        if first.startswith(b"GRIB"):
+        if GRIB_START.match(first):
             return Kind.FORECAST
         if kind := _stream_kind(chain([first], islice(chunks, _SEARCHED_CHUNKS - 1))):
             return kind
-    return Kind.FORECAST if _FORECAST.search(text) and b'"schema"' not in text else None
+    reply = text.lstrip().startswith((b"{", b"[")) and b'"hourly' in text
+    return Kind.FORECAST if reply or is_level_table(map(decode, text.splitlines()[:MAX_TITLE_ROWS])) else None
 
 
 def _text_kind(text: bytes) -> Kind | None:

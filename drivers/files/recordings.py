@@ -6,11 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ...retrieval.errors import InputError
 from ...retrieval.gnss.ephemeris import GlonassEphemeris
+from ...retrieval.gnss.geodesy import to_geodetic
 from ...retrieval.gnss.observations import Epoch
 from ...retrieval.gnss.products import OceanLoadingTable
-from ..events import Event, SiteDescription
+from ..events import Event, ReceiverFix, SiteDescription
 from .antex import join_antennas, read_antex
 from .blq import read_blq
 from .precise import join_clocks, join_orbits, read_clocks, read_orbits
@@ -39,15 +42,22 @@ def open_recordings(paths: Iterable[Path | str], progress: Callable[[float], Non
     starts_s = [observation.start_s for observation in observations]
     yield from _tables(files)
     yield from _products(files, starts_s)
-    if observations:
-        yield observations[0].site
+    site = observations[0].site if observations else None
+    if site:
+        yield site
+    if forecasts := files[Kind.FORECAST]:
+        yield from _forecasts(forecasts, site)
+    unplaced = [] if _place(site) else forecasts
 
     channels: dict[int, int] = {}
     recordings: list[Iterable[Timed]] = [_ephemerides(files[Kind.NAVIGATION], channels, starts_s)]
     for file in files[Kind.WEATHER]:
         recordings.append([(reading.time_s or 0.0, Rank.OTHER, reading) for reading in read_weather(file)])
     recordings += [observation.events(channels, first=observation is observations[0]) for observation in observations]
-    recordings += _streams(files, starts_s)
+    if any(files[kind] for kind in STREAM_KINDS):
+        from .streams import stream_events  # The decoders are slow to import, and RINEX needs none of them.
+
+        recordings += stream_events(files, starts_s)
 
     report = _Progress([file for kind in (Kind.OBSERVATIONS, *STREAM_KINDS) for file in files[kind]], progress)
     for count, event in enumerate(merge(recordings)):
@@ -56,6 +66,11 @@ def open_recordings(paths: Iterable[Path | str], progress: Callable[[float], Non
         if count % _EVENTS_PER_REPORT == 0:
             report.update()
         yield event
+        if unplaced and _place(event):
+            yield from _forecasts(unplaced, event)
+            unplaced = []
+    for file in unplaced:
+        file.warn("the recordings give no position, so this forecast is used only if it is not a grid")
     if progress:
         progress(1.0)
 
@@ -123,20 +138,21 @@ def _ephemerides(files: list[InputFile], channels: dict[int, int], starts_s: lis
     return [(broadcast.time_s, Rank.EPHEMERIS, broadcast.ephemeris) for broadcast in broadcasts]
 
 
-def _streams(files: Files, starts_s: list[float]) -> list[Iterator[Timed]]:
-    if not any(files[kind] for kind in STREAM_KINDS):
-        return []
-    from .streams import Stream  # The decoders are slow to import, and RINEX needs none of them.
+def _forecasts(files: list[InputFile], known: Event | None) -> Iterator[Event]:
+    """Read the forecasts for the place that an event gives. With no place, read those that need none."""
+    from ..weather.forecast_files import is_gridded, join_forecasts, read_forecast
 
-    streams = [Stream(file, kind) for kind in STREAM_KINDS for file in files[kind]]
-    for stream in streams:
-        stream.find_start()
-    starts_s = [stream.start_s for stream in streams if stream.start_s is not None] or starts_s
-    for stream in streams:
-        if stream.start_s is None:
-            stream.take_hint(starts_s)
-    streams.sort(key=lambda stream: stream.start_s or -math.inf)
-    return [stream.events(streams) for stream in streams]
+    place = _place(known)
+    if usable := [file for file in files if place or not is_gridded(file)]:
+        yield join_forecasts([read_forecast(file, *(place or (None, None))) for file in usable])
+
+
+def _place(event: Event | None) -> tuple[float, float] | None:
+    if isinstance(event, ReceiverFix):
+        return event.latitude_deg, event.longitude_deg
+    if isinstance(event, SiteDescription) and event.position_m:
+        return to_geodetic(np.array(event.position_m))[:2]
+    return None
 
 
 @dataclass(frozen=True, slots=True)

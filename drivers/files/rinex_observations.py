@@ -154,9 +154,9 @@ class _Reader:
         names, fields = self._table(block)
         satellite, epoch = satellite_indices(names), np.repeat(np.arange(len(block.count)), block.count)
         if (satellite == -2).any():
-            record = int(satellite.argmin())
-            cause = f"{quoted(names[record].tobytes())} is not a satellite; is a line missing?"
-            raise self._lines.file.error(cause, self._line_of(block, record, 0))
+            faulty = int(satellite.argmin())
+            cause = f"{quoted(names[faulty].tobytes())} is not a satellite; is a line missing?"
+            raise self._lines.file.error(cause, self._line_of(block, faulty, 0))
         repeated = np.ones(len(satellite), bool)
         repeated[np.unique(epoch * 2 * SATELLITE_COUNT + satellite, return_index=True)[1]] = False
         satellite[repeated] = -1
@@ -166,16 +166,17 @@ class _Reader:
         frequency_hz = self._frequencies(satellite[record], signal[record, column])
         known = np.isfinite(frequency_hz)
         record, column = record[known], column[known]
-        flags = flags[record, column]
-        slipped = (flags & 1 > 0) | np.array(block.restarted)[epoch[record]]
-        columns = (
-            satellite[record], signal[record, column], frequency_hz[known], code_m[record, column],
-            phase_cycles[record, column], np.where(slipped, 0.0, np.inf), (flags & 2 > 0) & (not self._old),
-        )  # fmt: skip
-        ends = np.searchsorted(epoch[record], np.arange(len(block.count) + 1)).tolist()
-        for time_s, start, end in zip(block.time_s, ends, ends[1:], strict=False):
-            rows = [values[start:end] for values in columns]
-            yield Epoch(time_s, *rows, leap_s=leap_seconds_at(time_s, self._header.leap_s))  # type: ignore[misc]
+        satellite, epoch, frequency_hz = satellite[record], epoch[record], frequency_hz[known]
+        signal, flags = signal[record, column], flags[record, column]
+        code_m, phase_cycles = code_m[record, column], phase_cycles[record, column]
+        lock_s = np.where((flags & 1 > 0) | np.array(block.restarted)[epoch], 0.0, np.inf)
+        half_cycle = (flags & 2 > 0) & (not self._old)
+        ends = np.searchsorted(epoch, np.arange(len(block.count) + 1)).tolist()
+        for time_s, rows in zip(block.time_s, map(slice, ends, ends[1:]), strict=True):
+            yield Epoch(
+                time_s, satellite[rows], signal[rows], frequency_hz[rows], code_m[rows], phase_cycles[rows],
+                lock_s[rows], half_cycle[rows], leap_seconds_at(time_s, self._header.leap_s),
+            )  # fmt: skip
 
     def _table(self, block: _Block) -> tuple[Characters, Characters]:
         """Return each record's satellite name, and its fields by type."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from ...retrieval.gnss.observations import Epoch
 from ...retrieval.gnss.time import DAY_S, GPS_EPOCH, WEEK_S, calendar_seconds, to_utc
 from ..events import Event
 from ..receiver.stream import StreamDecoder
-from .recognition import Kind
+from .recognition import STREAM_KINDS, Kind
 from .rinex_navigation import usual_transmission_s
 from .timeline import Rank, Timed
 from .unpacking import InputFile
@@ -19,6 +19,7 @@ from .unpacking import InputFile
 _PIECE_BYTES = 1 << 14
 _SEARCHED_BYTES = 1 << 19
 _CONTINUES_WITHIN_S = 600
+_SLACK_S = 3600
 _DATE = re.compile(r"(?<!\d)(20\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?:\d\d){0,3}(?!\d)")
 _DAY_OF_YEAR = re.compile(r"(?<!\d)(20\d\d)[-_.]?([0-3]\d\d)(?:\d{4})?(?!\d)")
 
@@ -46,21 +47,35 @@ class Stream:
             else:
                 self.start_s = _first_time_s(decoder.flush())
 
-    def take_hint(self, others_s: list[float]) -> None:
-        """Date the stream by the other recordings' starts, else by its name, else by when it was last written."""
+    def take_hint(self, others_s: list[float], previous_s: float | None) -> None:
+        """Find the start of a stream that has no date, given other recordings' starts and the previous such file's."""
         named_s = _date_in_name(self.file.member or self.file.path.name)
-        if others_s and (named_s is None or not min(others_s) - WEEK_S < named_s < max(others_s) + WEEK_S):
-            self.near_s = min(others_s)
-        elif named_s is not None:
-            self.near_s = named_s + DAY_S / 2
+        written_s = self.file.path.stat().st_mtime - GPS_EPOCH.timestamp()
+        first_s, last_s = min(others_s, default=-math.inf), max(others_s, default=math.inf)
+        if named_s is not None and first_s - WEEK_S < named_s < last_s + WEEK_S:
+            self._start_near(named_s + DAY_S / 2)
+        elif others_s and first_s - 8 * WEEK_S < written_s < last_s + DAY_S:
+            # It was written while the others were, so that is no later copy's time.
+            self._start_near(written_s, after_s=written_s + _SLACK_S - WEEK_S)
+        elif previous_s is not None:
+            self._start_near(previous_s, after_s=previous_s - DAY_S)
+        elif others_s:
+            self._start_near(first_s)
         else:
-            self.near_s = self.file.path.stat().st_mtime - GPS_EPOCH.timestamp()
+            self._start_near(written_s, after_s=written_s + _SLACK_S - WEEK_S)
+            if self.start_s is not None:
+                self.file.warn(
+                    f"it has no date, so {to_utc(self.start_s):%Y-%m-%d} is assumed from when it was last written; "
+                    "if that is wrong, put the date in its name or add a navigation file"
+                )
+
+    def _start_near(self, near_s: float, after_s: float | None = None) -> None:
+        """With `after_s`, the start lies in the week that follows it."""
+        self.near_s = near_s
         self.find_start()
-        if not others_s and named_s is None and self.start_s is not None:
-            self.file.warn(
-                f"it has no date, so {to_utc(self.start_s):%Y-%m-%d} is assumed from when it was last written; "
-                "if that is wrong, put the date in its name or add a navigation file"
-            )
+        if self.start_s is not None and after_s is not None and not 0 <= self.start_s - after_s < WEEK_S:
+            self.near_s = after_s + (self.start_s - after_s) % WEEK_S
+            self.find_start()
 
     def events(self, streams: list["Stream"]) -> Iterator[Timed]:
         """Yield the events. One with no time of its own stays right behind the one before it."""
@@ -88,6 +103,21 @@ class Stream:
 
     def _starts_at(self, time_s: float | None) -> bool:
         return time_s is not None and self.start_s is not None and -1 <= self.start_s - time_s <= _CONTINUES_WITHIN_S
+
+
+def stream_events(files: Mapping[Kind, list[InputFile]], other_starts_s: list[float]) -> list[Iterator[Timed]]:
+    """Date the streams, by other recordings where they need it, and return the events of each."""
+    streams = [Stream(file, kind) for kind in STREAM_KINDS for file in files[kind]]
+    for stream in streams:
+        stream.find_start()
+    starts_s = [stream.start_s for stream in streams if stream.start_s is not None] or other_starts_s
+    previous_s: dict[Kind, float | None] = {}
+    for stream in streams:
+        if stream.start_s is None:
+            stream.take_hint(starts_s, previous_s.get(stream.kind))
+            previous_s[stream.kind] = stream.start_s
+    streams.sort(key=lambda stream: stream.start_s or -math.inf)
+    return [stream.events(streams) for stream in streams]
 
 
 def _pieces(chunks: Iterator[bytes]) -> Iterator[bytes]:

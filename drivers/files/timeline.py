@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from enum import IntEnum
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -51,4 +52,5 @@ def _joined(first: Epoch, second: Epoch) -> Epoch:
     new = ~np.isin(second.satellite, first.satellite)
     if first.time_s != second.time_s or not new.any():
         return first
-    return replace(first, **{name: np.append(getattr(first, name), getattr(second, name)[new]) for name in _ROWS})  # type: ignore[arg-type]
+    rows: dict[str, Any] = {name: np.append(getattr(first, name), getattr(second, name)[new]) for name in _ROWS}
+    return replace(first, **rows)

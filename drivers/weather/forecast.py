@@ -1,0 +1,75 @@
+"""The live forecast: a supplier is asked now and then, and the last good answer stands through any fault."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Protocol
+
+from ...retrieval.profile.forecast import Forecast
+from ..source import Emit, Health
+
+Place = tuple[float, float]
+"""Latitude and longitude in degrees."""
+
+_COVERS_BEYOND_ITS_STEPS = timedelta(hours=3)
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """What a supplier found, and how long to leave it alone."""
+
+    wait_s: float
+    forecast: Forecast | None = None
+    """None if there is nothing new."""
+    fault: Health | None = None
+
+
+class Supplier(Protocol):
+    """Somewhere that forecasts come from."""
+
+    async def ask(self, place: Place, now: datetime | None) -> Answer:
+        """Look for a new forecast. A fault is answered, not raised."""
+
+
+class ForecastSource:
+    """A Source of forecasts. `place` and `now` are the receiver's, and None until it has given them."""
+
+    def __init__(
+        self,
+        supplier: Supplier,
+        place: Callable[[], Place | None],
+        now: Callable[[], datetime | None],
+        poll_s: float = 1.0,
+    ) -> None:
+        self._supplier, self._place, self._now, self._poll_s = supplier, place, now, poll_s
+        self._forecast: Forecast | None = None
+        self._fault: Health | None = None
+
+    @property
+    def health(self) -> Health:
+        """The state of the forecast now."""
+        if self._fault:
+            return self._fault
+        if self._forecast is None:
+            waiting_for = "the first forecast" if self._place() else "the station's position"
+            return Health(False, "connecting", f"Waiting for {waiting_for}.")
+        first, last, now = self._forecast.steps[0].time, self._forecast.steps[-1].time, self._now()
+        span = f"The forecast {self._forecast.name} runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
+        if now and not first - _COVERS_BEYOND_ITS_STEPS <= now <= last + _COVERS_BEYOND_ITS_STEPS:
+            cure = "Check that new forecasts are still being made, and that they cover the present."
+            return Health(False, "forecast_stale", f"{span}, so climatology is used.", cure)
+        return Health(True, "connected", f"{span}.")
+
+    async def run(self, emit: Emit) -> None:
+        """Emit each new forecast until cancelled."""
+        while True:
+            if (place := self._place()) is None:
+                await asyncio.sleep(self._poll_s)
+                continue
+            answer = await self._supplier.ask(place, self._now())
+            self._fault = answer.fault
+            if answer.forecast:
+                self._forecast = answer.forecast
+                await emit(answer.forecast)
+            await asyncio.sleep(answer.wait_s)

@@ -5,6 +5,8 @@ import contextlib
 import logging
 from collections.abc import AsyncIterator
 
+from ..drivers.source import Health
+
 STOP_TIMEOUT_S = 3
 
 
@@ -34,3 +36,9 @@ async def embedded_broker(listen: str) -> AsyncIterator[None]:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(STOP_TIMEOUT_S):
                 await broker.shutdown()
+
+
+def busy_port(listen: str, cause: object) -> Health:
+    """Tell the operator that the address cannot be had."""
+    cure = "If a broker already runs there, name it in mqtt.url. Otherwise change mqtt.listen."
+    return Health(False, "broker_port_busy", f"The embedded broker cannot listen at {listen}: {cause}.", cure)

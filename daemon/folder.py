@@ -29,6 +29,16 @@ def claim(folder: Path) -> Iterator[None]:
         yield
 
 
+def is_claimed(folder: Path) -> bool:
+    """Return whether a service is running in the folder. Nothing is created."""
+    try:
+        with (folder / "lock").open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
 def set_aside(path: Path, label: str, companions: tuple[str, ...] = ()) -> Path:
     """Rename a file to `name.label-1` and so on. The last number is used again, so that the disk cannot fill."""
     names = [path.with_name(f"{path.name}.{label}-{number + 1}") for number in range(MAX_SET_ASIDE)]

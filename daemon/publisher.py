@@ -12,7 +12,7 @@ import aiomqtt
 from ..config.service import MqttSettings
 from ..drivers.source import Health
 from ..retrieval.errors import InputError
-from .broker import embedded_broker
+from .broker import busy_port, embedded_broker
 from .messages.encoding import Message, encode
 from .mqtt import broker_name, explain, make_client, topic
 from .outbox import Letter, Outbox
@@ -86,12 +86,7 @@ class Publisher:
             try:
                 return await stack.enter_async_context(embedded_broker(self._settings.listen))
             except OSError as error:
-                self.health = Health(
-                    False,
-                    "broker_port_busy",
-                    f"The embedded broker cannot listen at {self._settings.listen}: {error}",
-                    "If a broker already runs there, name it in mqtt.url. Otherwise change mqtt.listen.",
-                )
+                self.health = busy_port(self._settings.listen, error)
             await asyncio.sleep(LONGEST_PAUSE_S)
 
     async def _session(self) -> Health:

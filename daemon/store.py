@@ -145,6 +145,17 @@ def read_messages(
         raise InputError(f"{path}: the store cannot be read: {error}") from None
 
 
+def sample_latest(directory: Path, count: int, stride: int) -> Iterator[Message]:
+    """Yield a pair of neighbours from each `stride` of the last `count` records, passing over what cannot be read."""
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(_open_read_only(directory / FILE_NAME)) as database:
+        last_id = database.execute("SELECT max(id) FROM messages").fetchone()[0] or 0
+        for number in reversed(range(last_id, max(last_id - count, 0), -stride)):
+            rows = database.execute("SELECT payload FROM messages WHERE id IN (?, ?) ORDER BY id", (number - 1, number))
+            for (payload,) in rows.fetchall():
+                with contextlib.suppress(zlib.error, TypeError):
+                    yield orjson.loads(zlib.decompress(payload))
+
+
 def salvage(path: Path) -> Iterator[Record]:
     """Yield the unsent records that can still be read from a damaged store."""
     with contextlib.suppress(sqlite3.Error), contextlib.closing(_open_read_only(path)) as database:

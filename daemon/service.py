@@ -1,0 +1,191 @@
+"""The station: sources in, the pipeline on its thread, and the store, the broker and the page out."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from functools import partial
+from typing import Any
+
+from ..config.settings import Settings
+from ..retrieval.errors import InputError
+from .checkpoint import Checkpoints
+from .exports.schedule import ScheduledExports
+from .faults import Faults
+from .folder import claim
+from .home_assistant import discovery_messages
+from .links import build_links
+from .messages.encoding import Message, kind
+from .messages.status import offline_message
+from .monitor import Monitor
+from .mqtt import broker_name, topic
+from .notify import notify
+from .outbox import Outbox
+from .pipeline import Pipeline
+from .publisher import Publisher
+from .raw_log import RawLog
+from .report import Problem
+from .store import sample_latest
+from .web.history import POINT_S, SPAN_S
+from .web.server import Dashboard
+from .worker import Worker
+
+log = logging.getLogger(__name__)
+
+TICK_S = 0.5
+STUCK_S = 30
+"""The pipeline counts as stuck when one event takes this long."""
+RESTART_S = 5
+PAGE_RETRY_S = 15
+
+
+class Service:
+    """Make it on the event loop. Whatever is wrong with the settings is raised then, before anything starts."""
+
+    def __init__(self, settings: Settings, outbox: Outbox, *, simulated: bool = False) -> None:
+        station, folder = settings.station.id, settings.storage.folder
+        self.page_url: str | None = None
+        self._settings, self._outbox, self._loop = settings, outbox, asyncio.get_running_loop()
+        self._faults = Faults()
+        self._page_problem: Problem | None = None
+        self._offline = partial(offline_message, station, simulated=simulated)
+        self._monitor = Monitor(station, settings.receiver.interval_s, simulated=simulated)
+        self._dashboard = Dashboard(settings)
+        self._exports = ScheduledExports(settings)
+        self._raw_log = RawLog(folder / "raw", "receiver", settings.storage.raw_log_mb * 1e6)
+        retained = discovery_messages(station) if settings.mqtt.home_assistant else []
+        self.publisher = Publisher(settings.mqtt, outbox, self._offline(stopped=False), retained)
+        make_pipeline = partial(Pipeline, settings, simulated=simulated)
+        self._worker = Worker(make_pipeline, Checkpoints(folder, station), outbox, self._faults, self._pass_on)
+        record = self._record if settings.storage.raw_log_mb else None
+        self._sources = build_links(settings, lambda: self._worker.report, record)
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Run for the length of the block. The parts stop in the order of the data, so that none is left behind."""
+        self._faults.attempt(self._show_history)
+        async with contextlib.AsyncExitStack() as parts:
+            parts.callback(self._raw_log.close)
+            await parts.enter_async_context(self._kept_going("page", self._serve_page))
+            await parts.enter_async_context(self._kept_going("broker", self.publisher.run))
+            parts.push_async_callback(self.publisher.finish, self._offline(stopped=True))
+            self._worker.start()
+            parts.push_async_callback(self._worker.stop)
+            for name, source in self._sources.items():
+                await parts.enter_async_context(self._kept_going(name, partial(source.run, self._worker.put)))
+            await parts.enter_async_context(self._kept_going("status", self._watch))
+            yield
+
+    @contextlib.asynccontextmanager
+    async def _kept_going(self, name: str, run: Callable[[], Coroutine[Any, Any, None]]) -> AsyncIterator[None]:
+        async def keep_going() -> None:
+            while True:
+                try:
+                    return await run()
+                except Exception as error:
+                    self._faults.note(error)
+                await asyncio.sleep(RESTART_S)
+
+        task = asyncio.create_task(keep_going(), name=name)
+        try:
+            yield
+        finally:
+            # Again and again, since asyncio.wait_for can swallow a cancellation on Python 3.11.
+            while task.cancel():
+                await asyncio.wait([task], timeout=RESTART_S)
+
+    def _pass_on(self, messages: list[Message]) -> None:
+        """Called on the worker's thread, once the messages are stored."""
+        self._loop.call_soon_threadsafe(self._show, messages)
+        for message in messages:
+            self._exports.record(message)
+
+    def _show(self, messages: list[Message]) -> None:
+        self.publisher.wake()
+        for message in messages:
+            self._faults.attempt(self._dashboard.record, message)
+
+    def _record(self, data: bytes) -> Awaitable[None]:
+        return self._worker.put(partial(self._raw_log.write, data))
+
+    def _show_history(self) -> None:
+        per_point = 2 * max(1, POINT_S // self._settings.receiver.interval_s)
+        # An epoch gives two messages, and a tenth more allows for the kernels and the statuses among them.
+        count = int(2.2 * SPAN_S / self._settings.receiver.interval_s)
+        for message in sample_latest(self._settings.storage.folder, count, per_point):
+            if kind(message) != "status" and message["station"] == self._settings.station.id:
+                self._dashboard.record(message)
+
+    async def _serve_page(self) -> None:
+        """A busy port is no reason to stop measuring."""
+        while True:
+            try:
+                async with self._dashboard.serving() as self.page_url:
+                    self._page_problem = None
+                    log.info("The page is at %s", self.page_url)
+                    await asyncio.Event().wait()
+            except InputError as error:
+                self._page_problem = Problem("web_port_busy", f"{error}.", "Change web.listen.", blocking=False)
+            await asyncio.sleep(PAGE_RETRY_S)
+
+    async def _watch(self) -> None:
+        status: Message = {}
+        while True:
+            if time.monotonic() - self._worker.progress_at < STUCK_S:
+                notify("WATCHDOG=1")
+            shown, status = status, self._status()
+            changed = self._monitor.changed(status)
+            if status != shown:
+                self._dashboard.record(status)
+            if self._monitor.due(changed):
+                self.publisher.set_status(status)
+            if changed:
+                notify(f"STATUS={', '.join([status['state'], *(found['code'] for found in status['problems'])])}")
+                if status["time"]:
+                    self._worker.put_nowait(partial(self._outbox.add, [status], send=False))
+            await asyncio.sleep(TICK_S)
+
+    def _status(self) -> Message:
+        links = {name: source.health for name, source in self._sources.items()}
+        links |= {"broker": self.publisher.health, "store": self._outbox.health}
+        exports = self._exports.health
+        problems = [
+            self._faults.problem,
+            self._worker.checkpoints.problem,
+            self._raw_log.problem,
+            self._page_problem,
+            None if exports.ok else Problem(exports.code, exports.detail, exports.cure, blocking=False),
+        ]
+        found = [problem for problem in problems if problem]
+        return self._monitor.status(self._worker.report, links, found, self._worker.output_at, self._outbox.backlog)
+
+
+@contextlib.asynccontextmanager
+async def open_service(settings: Settings, *, simulated: bool = False) -> AsyncIterator[Service]:
+    """Run a station for the length of the block."""
+    with claim(settings.storage.folder), contextlib.closing(Outbox(settings.storage)) as outbox:
+        service = Service(settings, outbox, simulated=simulated)
+        async with service.running():
+            yield service
+
+
+def stop_on_signals() -> asyncio.Event:
+    """Return an event that SIGTERM or Ctrl-C sets."""
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
+async def serve(settings: Settings) -> None:
+    """Run a station until it is told to stop."""
+    stop = stop_on_signals()
+    async with open_service(settings):
+        where = f"{topic(settings.station.id, '#')} at {broker_name(settings.mqtt)}"
+        log.info("Publishing to %s, and storing in %s", where, settings.storage.folder)
+        notify("READY=1")
+        await stop.wait()
+        notify("STOPPING=1")
+    log.info("Stopped.")

@@ -155,7 +155,10 @@ class StreamDecoder:
                     self._set_time(time_s)
             self.counts.navigation_frames += kind in EPHEMERIS_MESSAGES
             # The guess may be a host clock far from a recording's date, so it serves only a stream of corrections.
-            of_receiver = kind in EPHEMERIS_MESSAGES or self.counts.observation_frames or self.counts.frames["nmea"]
+            frames = self.counts.frames
+            of_receiver = (
+                kind in EPHEMERIS_MESSAGES or self.counts.observation_frames or frames["ubx"] or frames["nmea"]
+            )
             self._decode_corrections(payload, self.time_s or (None if of_receiver else self._weeks.guess_s))
 
     def _take_observations(self, frame: Frame) -> None:

@@ -1,6 +1,6 @@
 """Moist air: its constants, its humidity measures and its refractivity. SI units throughout."""
 
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -32,7 +32,8 @@ def refractivity(pressure_pa: Array, temperature_k: Array, vapour_pa: Array) -> 
 def saturation_pa(temperature_k: Values) -> Values:
     """Return the saturation pressure over liquid water (Bolton 1980; 0.1% from -30 to 35 °C)."""
     celsius = temperature_k - FREEZING_K
-    return cast(Values, _MAGNUS_PA * np.exp(_MAGNUS_SLOPE * celsius / (celsius + _MAGNUS_OFFSET_K)))
+    pressure_pa: Values = _MAGNUS_PA * np.exp(_MAGNUS_SLOPE * celsius / (celsius + _MAGNUS_OFFSET_K))
+    return pressure_pa
 
 
 def saturation_growth_per_k(temperature_k: Array) -> Array:

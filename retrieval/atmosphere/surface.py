@@ -24,9 +24,17 @@ def move_surface(surface: Surface, rise_m: float) -> Surface:
     """Return the readings `rise_m` higher, at the standard lapse rate and the same relative humidity."""
     if rise_m == 0:
         return surface
-    temperature_k = surface.temperature_k - air.LAPSE_RATE_K_M * rise_m
-    vapour_pa = air.saturation_pa(surface.temperature_k) * surface.relative_humidity_pct / 100
-    virtual = 1 + air.VIRTUAL_FACTOR * air.specific_humidity(100 * surface.pressure_hpa, float(vapour_pa))
-    exponent = STANDARD_GRAVITY_M_S2 / (air.DRY_GAS_CONSTANT * air.LAPSE_RATE_K_M * virtual)
-    pressure_hpa = surface.pressure_hpa * (temperature_k / surface.temperature_k) ** exponent
-    return replace(surface, pressure_hpa=pressure_hpa, temperature_k=temperature_k)
+    vapour_pa = float(air.saturation_pa(surface.temperature_k)) * surface.relative_humidity_pct / 100
+    humidity = air.specific_humidity(100 * surface.pressure_hpa, vapour_pa)
+    return replace(
+        surface,
+        pressure_hpa=surface.pressure_hpa * pressure_ratio(surface.temperature_k, humidity, rise_m),
+        temperature_k=surface.temperature_k - air.LAPSE_RATE_K_M * rise_m,
+    )
+
+
+def pressure_ratio(temperature_k: air.Values, humidity: air.Values, rise_m: float) -> air.Values:
+    """Return the pressure `rise_m` higher over that here, at the standard lapse rate (Chukin et al., eq. 11)."""
+    exponent = STANDARD_GRAVITY_M_S2 / (air.DRY_GAS_CONSTANT * air.LAPSE_RATE_K_M * (1 + air.VIRTUAL_FACTOR * humidity))
+    ratio: air.Values = (1 - air.LAPSE_RATE_K_M * rise_m / temperature_k) ** exponent
+    return ratio

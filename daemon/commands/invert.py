@@ -1,0 +1,71 @@
+"""`tropod invert`"""
+
+import logging
+import sys
+from enum import StrEnum, auto
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...retrieval.errors import InputError
+
+_MOST_WARNINGS = 20
+
+log = logging.getLogger(__name__)
+
+
+class Method(StrEnum):
+    """The choices of `--method`."""
+
+    regularized = auto()
+    archive = auto()
+    classic = auto()
+
+
+def invert(
+    delays: Annotated[Path, typer.Argument(help="JSON Lines with `delays` messages; - is standard input.")],
+    prior: Annotated[Path | None, typer.Option(help="A site prior from `tropod prior`.")] = None,
+    method: Annotated[
+        Method, typer.Option(help="How to invert. The archive method needs --prior.")
+    ] = Method.regularized,
+    kernels: Annotated[bool, typer.Option("--kernels", help="Follow each profile with its averaging kernel.")] = False,
+) -> None:
+    """Make one humidity profile for each delays message."""
+    from ...config.profile import ProfileSettings
+    from ...drivers.files.prior_file import read_prior
+    from ..messages.delays import SCHEMA, parse_delays
+    from ..messages.encoding import encode, kind
+    from ..messages.reading import read_placed_messages
+    from ..profiler import Profiler
+
+    if method is Method.archive and prior is None:
+        raise InputError("--method archive searches soundings, so it needs --prior; `tropod prior` makes one")
+    settings = ProfileSettings.model_validate({"method": method.value, "prior_file": prior})
+    site_prior = read_prior(prior) if prior else None
+    profilers: dict[str, Profiler] = {}
+    seen = bad = 0
+    for place, message in read_placed_messages(delays):
+        if kind(message) != "delays":
+            continue
+        seen += 1
+        try:
+            if message["schema"] != SCHEMA:
+                raise InputError(f"schema: this tropod reads {SCHEMA}, not {message['schema']}")
+            epoch = parse_delays(message)
+        except InputError as error:
+            bad += 1
+            if bad <= _MOST_WARNINGS:
+                log.warning("%s: %s", place, error)
+            continue
+        station = message["station"]
+        if station not in profilers:
+            profilers[station] = Profiler(settings, site_prior)
+        simulated = message.get("simulated") is True
+        for result in profilers[station].messages(station, epoch, simulated=simulated, kernel=kernels):
+            sys.stdout.buffer.write(encode(result) + b"\n")
+        sys.stdout.flush()
+    if not seen:
+        raise InputError(f"{delays}: no {SCHEMA} message; `tropod replay` and `tropod subscribe` write them")
+    if bad:
+        raise InputError(f"{delays}: {bad} of {seen} delays messages gave no profile, for the reasons above")

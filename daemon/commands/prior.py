@@ -1,0 +1,61 @@
+"""`tropod prior`"""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...retrieval.errors import InputError
+
+_FEW_SOUNDINGS = 60
+
+log = logging.getLogger(__name__)
+
+
+def prior(
+    soundings: Annotated[
+        list[Path], typer.Argument(help="One station's soundings: IGRA 2, Wyoming or plain CSV, packed or not.")
+    ],
+    output: Annotated[Path, typer.Option(help="The prior file to write, such as prior.npz.")],
+    altitude_m: Annotated[
+        float | None,
+        typer.Option(help="The antenna's height above sea level. By default, that of the launch site."),
+    ] = None,
+) -> None:
+    """Build a site prior and archive from radiosonde ascents."""
+    from datetime import UTC, datetime
+
+    from ...drivers.files.prior_file import write_prior
+    from ...drivers.files.soundings import read_soundings
+    from ...retrieval.profile.screening import screen
+    from ...retrieval.profile.site_prior import from_screened
+    from ..messages.encoding import encode, format_time
+
+    if altitude_m is not None and not -500 <= altitude_m <= 9000:
+        raise InputError(f"--altitude-m: {altitude_m:g} is not a height from -500 to 9000 m")
+    if output.resolve() in [path.resolve() for path in soundings]:
+        raise InputError(f"--output: {output} is one of the inputs, and would be overwritten")
+    screened = screen((sounding for path in soundings for sounding in read_soundings(path)), altitude_m)
+    for reason, count in screened.dropped.items():
+        log.info("dropped %d: %s", count, reason)
+    if not len(screened.time_s):
+        reasons = "; ".join(screened.dropped) or "none found"
+        raise InputError(f"{', '.join(map(str, soundings))}: no usable sounding ({reasons})")
+    write_prior(output, from_screened(screened))
+    times = [datetime.fromtimestamp(time_s, UTC) for time_s in screened.time_s]
+    months = sorted({time.month for time in times})
+    if len(times) < _FEW_SOUNDINGS:
+        log.warning("only %d usable: the prior stays close to the built-in one, and the archive is thin", len(times))
+    elif len(months) < 12:
+        log.info("the soundings cover %d of 12 months; in the others the prior leans on the built-in one", len(months))
+    summary = {
+        "output": str(output),
+        "kept": len(times),
+        "dropped": screened.dropped,
+        "first": format_time(times[0]),
+        "last": format_time(times[-1]),
+        "months": months,
+        "altitude_m": round(screened.altitude_m, 1),
+    }
+    print(encode(summary).decode())

@@ -1,0 +1,38 @@
+"""From one epoch's delays to a profile, by any of the three methods."""
+
+from typing import Literal
+
+from ..delays.result import Delays
+from ..errors import InputError
+from .archive import search
+from .background import Background
+from .classic import classic
+from .measurements import SensorErrors, gather
+from .regularized import regularized
+from .result import Profile
+
+Method = Literal["regularized", "archive", "classic"]
+_USUAL_SENSOR = SensorErrors()
+
+
+def invert(
+    delays: Delays,
+    background: Background | None = None,
+    method: Method = "regularized",
+    *,
+    sensor: SensorErrors = _USUAL_SENSOR,
+    best_match_only: bool = False,
+) -> Profile:
+    """Return the profile. Keep one `background` for many epochs, since it holds what changes slowly."""
+    background = background or Background()
+    prior = background.prior(delays.time, delays.position, with_forecast=method != "archive")
+    measurements = gather(delays, sensor, prior_is_forecast=prior.is_forecast)
+    if method == "regularized":
+        return regularized(prior, measurements)
+    if method == "classic":
+        return classic(prior, measurements)
+    if method != "archive":
+        raise InputError(f"method: {method!r} is not one of regularized, archive and classic")
+    if background.site_prior is None:
+        raise InputError("the archive method searches soundings, so it needs a site prior")
+    return search(background.site_prior, prior, measurements, delays.time, best_only=best_match_only)

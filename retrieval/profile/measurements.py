@@ -1,0 +1,89 @@
+"""One epoch's measurements as a vector, with the covariance of their errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Integers
+from ..delays.result import Delays
+from ..site import Surface
+
+_FIELDS = ("pressure_hpa", "temperature_k", "relative_humidity_pct")
+_FORECAST_SIGMA = np.array([1.5, 2.5, 0.12])
+"""Of surface values from a forecast that is not itself at hand."""
+_SHARED_MODEL_SIGMA_M, _OWN_MODEL_SIGMA_M = 0.001, 0.0001
+"""At the zenith: the error of the refractivity constants, and that of the levels' spacing."""
+_LEAST_OWN_ZENITH_SIGMA_M = 0.001
+
+
+@dataclass(frozen=True, slots=True)
+class SensorErrors:
+    """Standard errors, including how little one roof stands for the air around it."""
+
+    pressure_hpa: float = 0.5
+    temperature_k: float = 0.7
+    relative_humidity_pct: float = 4.0
+
+
+@dataclass(frozen=True, slots=True)
+class Measurements:
+    """The surface readings that were really made, then the delays."""
+
+    sensed: Integers
+    """Which of `state.AT_SURFACE` come first in `values`."""
+    elevation_deg: Array
+    values: Array
+    covariance: Array
+    surface: Array
+    """All three readings, made or not."""
+    surface_sigma: Array
+    """Huge for those not made."""
+
+
+def surface_readings(surface: Surface) -> Array:
+    """Return the readings in the units of a state."""
+    return np.array([surface.pressure_hpa, surface.temperature_k, min(surface.relative_humidity_pct / 100, 1)])
+
+
+def gather(delays: Delays, sensor: SensorErrors, *, prior_is_forecast: bool) -> Measurements:
+    """Collect the measurements. A value that came from the background is none: it would count twice."""
+    surface = delays.surface
+    sigma = np.array([sensor.pressure_hpa, sensor.temperature_k, sensor.relative_humidity_pct / 100])
+    made = np.array([name not in surface.unmeasured for name in _FIELDS])
+    if surface.source == "forecast":
+        sigma, made = _FORECAST_SIGMA, np.full(3, not prior_is_forecast)
+    elif surface.source == "climatology":
+        made[:] = False
+    if curve := delays.curve:
+        elevation_deg, delay_m, covariance_m2 = curve.elevation_deg, curve.delay_m, curve.covariance_m2
+    else:
+        elevation_deg, delay_m, covariance_m2 = _zenith_and_slants(delays)
+    readings, sensed = surface_readings(surface), np.flatnonzero(made)
+    mapping = rough_mapping(elevation_deg)
+    own_sigma = np.concatenate([sigma[sensed], _OWN_MODEL_SIGMA_M * mapping])
+    covariance = np.diag(own_sigma**2)
+    covariance[len(sensed) :, len(sensed) :] += covariance_m2 + _SHARED_MODEL_SIGMA_M**2 * mapping * mapping[:, None]
+    values = np.concatenate([readings[sensed], delay_m])
+    return Measurements(sensed, elevation_deg, values, covariance, readings, np.where(made, sigma, 1e6))
+
+
+def rough_mapping(elevation_deg: Array) -> Array:
+    """Return about how many times its zenith value a delay is (Chao 1974, dry)."""
+    elevation = np.radians(elevation_deg)
+    return 1 / (np.sin(elevation) + 0.00143 / (np.tan(elevation) + 0.0445))
+
+
+def _zenith_and_slants(delays: Delays) -> tuple[Array, Array, Array]:
+    """Every ray has its own error, and a share of the zenith delay's: eq. 6 leaves both out."""
+    slants = delays.slants
+    slant_m = slants.delay_m
+    if gradients := delays.gradients:
+        elevation, azimuth = np.radians(slants.elevation_deg), np.radians(slants.azimuth_deg)
+        tilt_m = gradients.north_m * np.cos(azimuth) + gradients.east_m * np.sin(azimuth)
+        slant_m = slant_m - tilt_m / (np.sin(elevation) * np.tan(elevation) + 0.0032)
+    delay_m = np.append(delays.ztd_m, slant_m)
+    mapping = delay_m / delays.ztd_m
+    # The zenith delay may well be one of the rays scaled, so it is no better than they are.
+    own_m = max(_LEAST_OWN_ZENITH_SIGMA_M, float((slants.sigma_m / mapping[1:]).min())) if len(slant_m) else 0
+    covariance_m2 = np.diag(np.append(own_m, slants.sigma_m) ** 2) + delays.ztd_sigma_m**2 * np.outer(mapping, mapping)
+    return np.append(90, slants.elevation_deg), delay_m, covariance_m2

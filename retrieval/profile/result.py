@@ -1,0 +1,69 @@
+"""A humidity profile, with what is needed to judge it."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+
+from ..arrays import Array
+from ..atmosphere.column import Column
+
+_LEAST_GNSS_SIGNAL = 0.3
+
+
+@dataclass(frozen=True, slots=True)
+class Diagnostics:
+    """How the fit went."""
+
+    iterations: int
+    converged: bool
+    chi_squared: float
+    measurements: int
+    """Also the χ² to expect."""
+    degrees_of_freedom: float
+    """For signal: how many independent quantities the measurements fixed."""
+    gnss_degrees_of_freedom: float
+
+    @property
+    def measured(self) -> bool:
+        """Whether the delays told anything that the background and the surface readings had not."""
+        return self.gnss_degrees_of_freedom >= _LEAST_GNSS_SIGNAL
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """Codes for why the profile is not to be trusted."""
+        # Six standard deviations of χ², since real weather has longer tails than the prior.
+        poor_fit = self.chi_squared > self.measurements + 6 * math.sqrt(2 * self.measurements) + 6
+        checks = {"prior_only": not self.measured, "not_converged": not self.converged, "poor_fit": poor_fit}
+        return tuple(code for code, failed in checks.items() if failed)
+
+
+@dataclass(frozen=True, slots=True)
+class BestMatch:
+    """The sounding that minimizes eq. 8."""
+
+    time: datetime
+    cost: float
+    specific_humidity_g_kg: Array
+    effective_soundings: float
+    """How many soundings share the weighted mean."""
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    """Every array is by level, from the antenna to 12 km above it."""
+
+    method: str
+    background: str
+    column: Column
+    specific_humidity_g_kg: Array
+    specific_humidity_sigma_g_kg: Array
+    prior_specific_humidity_g_kg: Array
+    measured_fraction: Array
+    """The share of the prior's variance of humidity that the measurements removed."""
+    covariance_g2_kg2: Array
+    averaging_kernel: Array
+    """[i, j]: the response of the retrieved humidity at level i to the true humidity at level j."""
+    iwv_kg_m2: float
+    iwv_sigma_kg_m2: float
+    diagnostics: Diagnostics
+    best_match: BestMatch | None = None

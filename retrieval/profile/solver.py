@@ -1,0 +1,80 @@
+"""Statistical regularization (Chukin et al., eq. 5), damped so that it cannot diverge.
+
+There are far fewer measurements than unknowns, so eq. 5 is solved in its equivalent form among the measurements:
+x = x_b + B Hᵀ (H B Hᵀ + R)⁻¹ (y - y(x) + H (x - x_b)). The prior's covariance B is never inverted.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+Forward = Callable[[Array], tuple[Array, Array] | None]
+"""From a state to the measurements that it would give and their Jacobian; None for an impossible state."""
+
+MOST_ITERATIONS = 25
+_MOST_HALVINGS = 8
+_CONVERGED = 0.05
+"""The squared length of a step, in units of the posterior's errors. That last step is still taken."""
+
+
+@dataclass(frozen=True, slots=True)
+class Solution:
+    """The most probable state. Its covariance is B - spread_gainᵀ spread_gain."""
+
+    state: Array
+    spread_gain: Array
+    """[measurement, element]"""
+    white_jacobian: Array
+    """[measurement, element]: the averaging kernel is spread_gainᵀ white_jacobian."""
+    signal: Array
+    """Each measurement's degrees of freedom for signal."""
+    chi_squared: float
+    """The cost at the minimum, whose mean is the number of measurements if all errors are as stated."""
+    iterations: int
+    converged: bool
+
+
+def solve(forward: Forward, measured: Array, noise: Array, mean: Array, covariance: Array, pull: Array) -> Solution:
+    """Minimize the cost of eq. 8, starting from `mean + covariance @ pull` or, if that is impossible, from the mean."""
+    whiten = np.linalg.inv(np.linalg.cholesky(noise))
+    identity = np.eye(len(measured))
+
+    def evaluate(pull: Array, shift: Array) -> tuple[float, Array, Array] | None:
+        if (modelled := forward(mean + shift)) is None:
+            return None
+        misfit = whiten @ (measured - modelled[0])
+        return float(pull @ shift + misfit @ misfit), misfit, whiten @ modelled[1]
+
+    # The pull is B⁻¹ (x - x_b). Carrying it along gives the prior's cost for one dot product.
+    shift = covariance @ pull
+    if (point := evaluate(pull, shift)) is None:
+        pull = shift = np.zeros_like(mean)
+        point = evaluate(pull, shift)
+    if point is None:
+        raise ValueError("the prior's mean is not a possible atmosphere")
+    converged, iterations = False, 0
+    while iterations < MOST_ITERATIONS:
+        iterations += 1
+        cost, misfit, jacobian = point
+        spread = jacobian @ covariance
+        unmix = np.linalg.inv(np.linalg.cholesky(spread @ jacobian.T + identity))
+        innovation = unmix @ (misfit + jacobian @ shift)
+        weights = innovation @ unmix
+        pull_step, step = weights @ jacobian - pull, weights @ spread - shift
+        promised = cost - float(innovation @ innovation)
+        if promised < _CONVERGED * max(1, cost / (4 * len(measured))):
+            converged, shift, cost = True, shift + step, cost - promised
+            break
+        for halvings in range(_MOST_HALVINGS):
+            share = 0.5**halvings
+            trial = evaluate(pull + share * pull_step, shift + share * step)
+            if trial is not None and trial[0] < cost - 0.2 * share * promised:
+                point, pull, shift, cost = trial, pull + share * pull_step, shift + share * step, trial[0]
+                break
+        else:
+            break
+    signal = 1 - np.einsum("ij,ij->j", unmix, unmix)
+    return Solution(mean + shift, unmix @ spread, unmix @ jacobian, signal, cost, iterations, converged)

@@ -84,7 +84,8 @@ def _kepler(fields: FieldReader, message: int, number: int, near_s: float | None
     }
     values.pop("unused", None)
     week, accuracy = values.pop("week"), values.pop("accuracy", 0)
-    healthy = values.pop("health") == 0 and accuracy != _NO_ACCURACY_PREDICTION
+    # Some receivers give every F/NAV record no accuracy prediction while their I/NAV records have one.
+    healthy = values.pop("health") == 0 and (accuracy != _NO_ACCURACY_PREDICTION or message == 1045)
     if values["root_semi_major_axis"] < 4000:
         return None
     behind_s = BEIDOU_BEHIND_GPS_S if system == BEIDOU else 0

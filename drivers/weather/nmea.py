@@ -9,6 +9,8 @@ from .readings import HPA_PER_INCH, in_range, to_kelvin
 # H for hectopascals is not in the standard, but weather transmitters send it.
 _HPA_PER_UNIT = {"B": 1000.0, "P": 0.01, "I": HPA_PER_INCH, "H": 1.0}
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)")
+# Kind, value, unit and name. Real instruments repeat a field here and there, so groups are sought, not counted off.
+_TRANSDUCER = re.compile(r"(?:^|,)([A-Z]),([-+.0-9]*),([A-Z]?)(?:,([^,]*)|$)")
 # XDR also carries the temperatures and pressures of water, engines and cabins, and the sensor's own insides.
 _NOT_THE_AIR = re.compile(
     "WAT|WTH|SEA|DEW|CHILL|WCH|HEAT|HINX|ENG|OIL|EXH|FUEL|COOL|TANK|BAT|INSIDE|INDOOR|CABIN|CPU|BOARD|BRD|QNH"
@@ -55,9 +57,8 @@ def _composite(fields: list[str]) -> WeatherReading:
 
 
 def _transducers(fields: list[str]) -> WeatherReading:
-    # Groups are four fields long, but real instruments repeat a field, so a group is looked for at every place.
     found: dict[str, float] = {}
-    for kind, value, unit, name in zip(fields, fields[1:], fields[2:], [*fields[3:], ""], strict=False):
+    for kind, value, unit, name in _TRANSDUCER.findall(",".join(fields)):
         reading = None
         if kind == "P":
             reading = _pressure_hpa(value, unit)

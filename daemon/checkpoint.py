@@ -78,7 +78,7 @@ class Checkpoints:
         self._saved_at = now
         state = {_PREFIX + name: array for name, array in pipeline.checkpoint().items()}
         content = io.BytesIO()
-        np.savez_compressed(content, format=FORMAT_VERSION, station=self._station, **state)  # type: ignore[arg-type]
+        np.savez_compressed(content, format=FORMAT_VERSION, station=self._station, **state)
         draft = self._path.with_suffix(".new")
         try:
             with draft.open("wb") as file:

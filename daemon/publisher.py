@@ -5,7 +5,7 @@ import contextlib
 import math
 import random
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 
 import aiomqtt
 
@@ -32,8 +32,14 @@ class Publisher:
     """Reconnects for ever. A message leaves the outbox only when the broker has acknowledged it."""
 
     def __init__(
-        self, settings: MqttSettings, outbox: Outbox, will: Message, retained: Sequence[tuple[str, bytes]] = ()
+        self,
+        settings: MqttSettings,
+        outbox: Outbox,
+        status: Callable[[], Message],
+        will: Message,
+        retained: Sequence[tuple[str, bytes]] = (),
     ) -> None:
+        """`status` is asked at the moment of sending, so that what goes out is never stale."""
         self.health = Health(False, "broker_connecting", f"Connecting to {broker_name(settings)}.", "Wait.")
         self._settings, self._outbox, self._retained = settings, outbox, retained
         self._status_topic = topic(will["station"], "status")
@@ -45,13 +51,12 @@ class Publisher:
             "timeout": math.inf,  # aiomqtt's own timeouts can swallow a cancellation on Python 3.11
         }
         make_client(settings)  # a bad certificate or password file is an error of the settings, so raise it now
-        self._status: Message | None = None
+        self._status = status
         self._status_sent: Message | None = None
         self._new_status, self._new_messages = asyncio.Event(), asyncio.Event()
 
-    def set_status(self, status: Message) -> None:
-        """Publish this status, now or on the next connection."""
-        self._status = status
+    def announce(self) -> None:
+        """Publish the status. Each new connection does so anyway."""
         self._new_status.set()
 
     def wake(self) -> None:
@@ -63,7 +68,8 @@ class Publisher:
         deadline = time.monotonic() + STOP_TIMEOUT_S
         while self.health.ok and self._outbox.backlog and time.monotonic() < deadline:
             await asyncio.sleep(0.02)
-        self.set_status(status)
+        self._status = lambda: status
+        self.announce()
         while self.health.ok and self._status_sent is not status and time.monotonic() < deadline + STOP_TIMEOUT_S:
             await asyncio.sleep(0.02)
 
@@ -148,7 +154,7 @@ class Publisher:
             await client.publish(name, payload, qos=1, retain=True)
         while True:
             self._new_status.clear()
-            if status := self._status:
-                await client.publish(self._status_topic, encode(status), qos=1, retain=True)
-                self._status_sent = status
+            status = self._status()
+            await client.publish(self._status_topic, encode(status), qos=1, retain=True)
+            self._status_sent = status
             await self._new_status.wait()

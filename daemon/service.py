@@ -56,7 +56,7 @@ class Service:
         self._exports = ScheduledExports(settings)
         self._raw_log = RawLog(folder / "raw", "receiver", settings.storage.raw_log_mb * 1e6)
         retained = discovery_messages(station) if settings.mqtt.home_assistant else []
-        self.publisher = Publisher(settings.mqtt, outbox, self._offline(stopped=False), retained)
+        self.publisher = Publisher(settings.mqtt, outbox, self._status, self._offline(stopped=False), retained)
         make_pipeline = partial(Pipeline, settings, simulated=simulated)
         self._worker = Worker(make_pipeline, Checkpoints(folder, station), outbox, self._faults, self._pass_on)
         record = self._record if settings.storage.raw_log_mb else None
@@ -140,7 +140,7 @@ class Service:
             if status != shown:
                 self._dashboard.record(status)
             if self._monitor.due(changed):
-                self.publisher.set_status(status)
+                self.publisher.announce()
             if changed:
                 notify(f"STATUS={', '.join([status['state'], *(found['code'] for found in status['problems'])])}")
                 if status["time"]:

@@ -88,7 +88,7 @@ class Worker:
             else:
                 self._handle(item)
             self._attempt(self._tidy, False)
-        if self._unsaved:
+        if self._unsaved and not self._failed_epochs:
             self._attempt(self._save)
 
     def _handle(self, event: Event) -> None:

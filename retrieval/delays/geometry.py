@@ -47,22 +47,21 @@ def plain_range_m(states: States, receiver_m: Array) -> tuple[Array, Array]:
 class Site:
     """The view from one fixed point. The filter estimates the antenna's offset from it."""
 
-    def __init__(self, origin_m: Array, loading: OceanLoading | None) -> None:
+    def __init__(self, origin_m: Array) -> None:
         self.origin_m = origin_m
         self.latitude_deg, self.longitude_deg, self.height_m = to_geodetic(origin_m)
         self.axes = local_axes(self.latitude_deg, self.longitude_deg)
-        self._loading = loading
         self._radius_m = float(np.linalg.norm(origin_m))
         self._block: tuple[float, Array] = np.nan, np.empty(0)
 
-    def _tide_and_sun(self, time_s: float) -> tuple[Array, Array]:
+    def _tide_and_sun(self, time_s: float, loading: OceanLoading | None) -> tuple[Array, Array]:
         """Return the ground's Earth-fixed displacement, and the direction of the Sun in east, north and up."""
         middle_s = blocks.block_middle_s(time_s)
         if self._block[0] != middle_s:
             nodes_s = blocks.node_times_s(middle_s)
             tide_m = solid_tide_m(self.origin_m, nodes_s)
-            if self._loading:
-                tide_m += ocean_loading_m(self._loading, nodes_s) @ self.axes
+            if loading:
+                tide_m += ocean_loading_m(loading, nodes_s) @ self.axes
             self._block = middle_s, blocks.fit(np.hstack([tide_m, unit(sun_and_moon_m(nodes_s)[0]) @ self.axes.T]))
         values = (blocks.powers(time_s - middle_s) @ self._block[1])[0]
         return values[:3], values[3:]
@@ -71,6 +70,7 @@ class Site:
         self,
         time_s: float,
         states: States,
+        loading: OceanLoading | None,
         satellite: Integers,
         bands: Integers,
         antennas: tuple[ReceiverAntenna | None, SatelliteAntennas],
@@ -78,7 +78,7 @@ class Site:
     ) -> Sightlines:
         """Return the modelled range and direction of each satellite."""
         receiver, satellites = antennas
-        tide_m, toward_sun = self._tide_and_sun(time_s)
+        tide_m, toward_sun = self._tide_and_sun(time_s, loading)
         range_m, sight = plain_range_m(states, self.origin_m + tide_m)
         sight, position_m = sight @ self.axes.T, states.position_m @ self.axes.T
         elevation_deg = np.degrees(np.arcsin(np.minimum(sight[:, 2], 1)))

@@ -43,10 +43,6 @@ class Pairs:
     ionosphere_m: Array
     """The first phase less the second."""
 
-    def take(self, rows: Flags) -> "Pairs":
-        """Return some of the rows."""
-        return self if rows.all() else Pairs(*(getattr(self, name)[rows] for name in self.__slots__))
-
 
 class PairChooser:
     """Stays with a satellite's signals while they last, since every change starts a new arc."""

@@ -47,7 +47,9 @@ def _kepler_positions(orbit: KeplerEphemeris, elapsed_s: Array) -> Array:
     latitude = np.arctan2(math.sqrt(1 - eccentricity**2) * np.sin(eccentric), cosine - eccentricity) + orbit.perigee
     sin_twice, cos_twice = np.sin(2 * latitude), np.cos(2 * latitude)
     latitude += orbit.latitude_sine * sin_twice + orbit.latitude_cosine * cos_twice
-    radius_m = axis_m * (1 - eccentricity * cosine) + orbit.radius_sine_m * sin_twice + orbit.radius_cosine_m * cos_twice
+    radius_m = (
+        axis_m * (1 - eccentricity * cosine) + orbit.radius_sine_m * sin_twice + orbit.radius_cosine_m * cos_twice
+    )
     inclination = orbit.inclination + orbit.inclination_rate_per_s * elapsed_s
     inclination += orbit.inclination_sine * sin_twice + orbit.inclination_cosine * cos_twice
 

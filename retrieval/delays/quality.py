@@ -1,0 +1,97 @@
+"""How far the delays can be trusted, and why."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Saved
+from ..gnss.orbits import Source
+from .filter import Outcome
+from .sky import Rays
+
+# Errors that stay for hours, which the filter cannot see in its own residuals.
+_SYSTEMATIC_M = 0.001
+_UNCALIBRATED_ANTENNA_M = 0.008
+_NO_SATELLITE_ANTENNAS_M = 0.005
+
+_CONVERGED_M, _LOST_M = 0.02, 0.03
+_SETTLING_S = 900
+_MOVE_SHOWN_S = 7200
+_ENOUGH_RAYS = 5
+_OUTLIER_MEMORY_S, _MANY_OUTLIERS = 600, 0.2
+_MAIN_SOURCE_SHARE = 0.75
+_DEGRADING = frozenset({"corrections_stale", "few_satellites", "many_outliers"})
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """The flags of one epoch."""
+
+    quality: str
+    reasons: tuple[str, ...]
+    orbit_source: str
+    systematic_m: float
+    """To be added, in quadrature, to the filter's own error."""
+
+
+class Judge:
+    """Remembers what the flags depend on."""
+
+    def __init__(self, expects_corrections: bool) -> None:
+        self.outlier_share = 0.0
+        self.moved_s = -math.inf
+        self._expects_corrections = expects_corrections
+        self._had_corrections = False
+        self._tracked_s = 0.0
+        self._converged = False
+
+    def start_over(self) -> None:
+        """Note that the filter has lost its position."""
+        self._tracked_s, self._converged, self.outlier_share = 0.0, False, 0.0
+
+    def judge(
+        self, time_s: float, elapsed_s: float, rays: Rays, outcome: Outcome, sigma_m: float, calibrated: bool
+    ) -> Verdict:
+        """Flag one epoch, given the filter's own error of the zenith delay."""
+        tested = np.count_nonzero(outcome.tested)
+        rejected = np.count_nonzero(outcome.rejected)
+        weight = -math.expm1(-min(elapsed_s, 60) / _OUTLIER_MEMORY_S)
+        self.outlier_share += weight * (rejected / max(tested + rejected, 1) - self.outlier_share)
+        self._tracked_s += elapsed_s if tested else 0
+        self._converged = self._tracked_s >= _SETTLING_S and sigma_m < (_LOST_M if self._converged else _CONVERGED_M)
+
+        counts = np.bincount(rays.states.source, minlength=len(Source)).tolist()
+        corrected = sum(counts) - counts[Source.BROADCAST]
+        self._had_corrections |= corrected >= _ENOUGH_RAYS
+        main = Source(counts.index(max(counts)))
+        unknown_offsets = bool(rays.offset_unknown.mean() > 0.5)
+        reasons = {
+            "broadcast_orbits": main == Source.BROADCAST and corrected < _ENOUGH_RAYS,
+            "corrections_stale": (self._expects_corrections or self._had_corrections)
+            and corrected < min(_ENOUGH_RAYS, sum(counts) / 2),
+            "few_satellites": tested < _ENOUGH_RAYS and self._tracked_s > 0,
+            "many_outliers": self.outlier_share > _MANY_OUTLIERS,
+            "antenna_moved": time_s - self.moved_s < _MOVE_SHOWN_S,
+            "antenna_uncalibrated": not calibrated,
+            "no_satellite_antennas": unknown_offsets,
+        }
+        found = tuple(reason for reason, holds in reasons.items() if holds)
+        return Verdict(
+            quality="converging" if not self._converged else "good" if _DEGRADING.isdisjoint(found) else "degraded",
+            reasons=found,
+            orbit_source=main.name.lower() if max(counts) >= _MAIN_SOURCE_SHARE * sum(counts) else "mixed",
+            systematic_m=math.hypot(
+                _SYSTEMATIC_M, _UNCALIBRATED_ANTENNA_M * (not calibrated), _NO_SATELLITE_ANTENNAS_M * unknown_offsets
+            ),
+        )
+
+    def save(self) -> Saved:
+        """Return the memory."""
+        numbers = self.outlier_share, self.moved_s, self._tracked_s, self._converged, self._had_corrections
+        return {"numbers": np.array(numbers, float)}
+
+    def restore(self, saved: Saved) -> None:
+        """Undo `save`."""
+        self.outlier_share, self.moved_s, self._tracked_s, converged, had_corrections = saved["numbers"].tolist()
+        self._converged, self._had_corrections = bool(converged), bool(had_corrections)

@@ -112,7 +112,7 @@ def _description(samples: Sequence[Sample], header: Header) -> Iterator[str]:
         keywords[f"{block} PARAMETER NAMES"] = " ".join(f"{column.name:>6}" for column in columns)
         keywords[f"{block} PARAMETER UNITS"] = " ".join(f"{'1' if c.scale == 1 else '1e+03':>6}" for c in columns)
         keywords[f"{block} PARAMETER WIDTH"] = " ".join(f"{column.width:6}" for column in columns)
-    yield f"*{'KEYWORD':_^29} {'__VALUE(S)':_<49}"
+    yield f"*{'_________KEYWORD':_<29} {'__VALUE(S)':_<49}"
     yield from (f" {key:29} {text}" for key, text in keywords.items())
 
 

@@ -25,7 +25,8 @@ class History:
     def record(self, message: Message) -> None:
         """Take any message."""
         name = kind(message)
-        self.counts[name] += 1
+        if name != "status":
+            self.counts[name] += 1
         if name in ("status", "delays", "profile"):
             self.latest[name] = message
         if name == "delays":

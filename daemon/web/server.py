@@ -42,6 +42,7 @@ class Dashboard:
     @contextlib.asynccontextmanager
     async def serving(self) -> AsyncIterator[str]:
         """Listen, and yield the page's address. One that cannot be had is an InputError."""
+        self._history.counts.clear()  # what came before was read from the store
         app = web.Application()
         app.add_routes(
             [web.get("/state.json", self._state), web.get("/healthz", self._health), web.get("/metrics", self._metrics)]

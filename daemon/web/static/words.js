@@ -97,8 +97,8 @@ function showFigures(status, delays, profile) {
     figure("iwv", iwv_kg_m2.toFixed(1), `± ${iwv_sigma_kg_m2.toFixed(1)} kg/m²`, "The whole column");
     put(
       "profile-note",
-      `GNSS gives ${diagnostics.dof_gnss.toFixed(1)} independent pieces of information. The rest comes from the ` +
-        `surface values and the prior (${background.replaceAll("_", " ")}). Method: ${method}. Quality: ${quality}.`,
+      `GNSS gives ${diagnostics.gnss_degrees_of_freedom.toFixed(1)} independent pieces of information. The rest comes from the ` +
+        `surface values and the prior (${background}). Method: ${method}. Quality: ${quality}.`,
     );
   }
   if (delays) {

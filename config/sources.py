@@ -27,8 +27,8 @@ class CorrectionSettings(Section):
         if value is None or _is_tcp_address(value):
             return value
         url = _split(value)
-        # An `@` in the path means that a `/` in the password has cut the address short.
-        if url is None or url.scheme not in ("ntrip", "ntrips") or not re.fullmatch(r"/[^/@\s]+/?", url.path):
+        # Printable ASCII but for `/` and `@`. An `@` in the path means that a `/` in the password has cut the address short.
+        if url is None or url.scheme not in ("ntrip", "ntrips") or not re.fullmatch(r"/[!-.0-?A-~]+/?", url.path):
             raise ValueError(
                 "write it as ntrip://host:port/MOUNTPOINT, ntrips://host:port/MOUNTPOINT for TLS, or tcp://host:port, "
                 "with any password in corrections.password_file"

@@ -38,7 +38,9 @@ def nmea_sensor(port: str, baud: int, silence_s: float) -> Sensor:
             reader, writer = await serial_asyncio_fast.open_serial_connection(url=port, baudrate=baud, exclusive=True)
         sentences = Sentences()
         try:
-            while data := await asyncio.wait_for(reader.read(4096), silence_s):
+            while not reader.at_eof():
+                async with asyncio.timeout(silence_s):
+                    data = await reader.read(4096)
                 for reading in filter(None, map(read_sentence, sentences.feed(data))):
                     yield reading
         except TimeoutError:

@@ -74,7 +74,8 @@ def test_the_login_comes_from_anywhere_and_is_shown_nowhere(way, tmp_path, monke
 @pytest.mark.parametrize(
     "url",
     ["ntrip://me:s3cr/et@host/A", "ntrip://me:s3cr#et@host/A", "ntrip://me:s3cret@host", "http://me:s3cret@host/A",
-     "tcp://me:s3cret@host:1", "tcp://host", "ntrip://host:99999/A", "ntrip://me:s3cr[et@host/A", "ntrip://a..b/A"],
+     "tcp://me:s3cret@host:1", "tcp://host", "ntrip://host:99999/A", "ntrip://me:s3cr[et@host/A", "ntrip://a..b/A",
+     "ntrip://host/\udc80"],
 )  # fmt: skip
 def test_a_bad_url_is_refused_without_being_repeated(url):
     with pytest.raises(ValidationError, match="MOUNTPOINT") as refusal:

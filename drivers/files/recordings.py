@@ -166,6 +166,8 @@ class _Observations:
         yield time_s, Rank.EPHEMERIS, None
         for index, event in enumerate(read_observations(self.file, channels)):
             if isinstance(event, Epoch):
+                if event.time_s < time_s - 1:
+                    self.file.warn("its epochs go back in time, and those that do are not used")
                 time_s = event.time_s
                 yield time_s, Rank.EPOCH, event
             elif index or not first:

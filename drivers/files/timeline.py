@@ -32,12 +32,15 @@ _ROWS = ("satellite", "signal", "frequency_hz", "code_m", "phase_cycles", "lock_
 def merge(recordings: Iterable[Iterable[Timed]]) -> Iterator[Event]:
     """Keep each recording's own order. Epochs of one time become one epoch, so an overlap does no harm."""
     held: Epoch | None = None
+    latest_s = -np.inf
     for _, _, event in heapq.merge(*recordings, key=itemgetter(0, 1)):
         if event is None:
             continue
-        if held and isinstance(event, Epoch) and abs(event.time_s - held.time_s) < SAME_EPOCH_S:
-            held = _joined(held, event)
-            continue
+        if isinstance(event, Epoch):
+            if abs(event.time_s - latest_s) < SAME_EPOCH_S:
+                held = held and _joined(held, event)
+                continue
+            latest_s = event.time_s
         if held:
             yield held
         held = event if isinstance(event, Epoch) else None

@@ -3,16 +3,15 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Protocol
 
 from ...retrieval.profile.forecast import Forecast
+from ...retrieval.profile.forecast_prior import steps_for
 from ..source import Emit, Health
 
 Place = tuple[float, float]
 """Latitude and longitude in degrees."""
-
-_COVERS_BEYOND_ITS_STEPS = timedelta(hours=3)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,9 +55,9 @@ class ForecastSource:
             return Health(False, "connecting", f"Waiting for {waiting_for}.")
         first, last, now = self._forecast.steps[0].time, self._forecast.steps[-1].time, self._now()
         span = f"The forecast {self._forecast.name} runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
-        if now and not first - _COVERS_BEYOND_ITS_STEPS <= now <= last + _COVERS_BEYOND_ITS_STEPS:
+        if now and not steps_for(self._forecast, now.timestamp()):
             cure = "Check that new forecasts are still being made, and that they cover the present."
-            return Health(False, "forecast_stale", f"{span}, so climatology is used.", cure)
+            return Health(False, "forecast_stale", f"{span} and has nothing for now, so climatology is used.", cure)
         return Health(True, "connected", f"{span}.")
 
     async def run(self, emit: Emit) -> None:

@@ -34,12 +34,12 @@ LEVEL_QUANTITIES = (
         "specific_humidity standard_error",
     ),
     Quantity("prior_specific_humidity_g_kg", "prior_specific_humidity", "g kg-1", "specific humidity of the prior"),
-    Quantity("measured_fraction", "measured_fraction", "1", "share of the level that was measured"),
+    Quantity("measured_fraction", "measured_fraction", "1", "share of the prior variance that measurements removed"),
     Quantity("relative_humidity_pct", "relative_humidity", "%", "relative humidity over water", "relative_humidity"),
     Quantity("dewpoint_k", "dew_point_temperature", "K", "dew point", "dew_point_temperature"),
     Quantity("temperature_k", "air_temperature", "K", "temperature, mostly from the prior", "air_temperature"),
     Quantity("pressure_hpa", "air_pressure", "hPa", "pressure", "air_pressure"),
-    Quantity("refractivity_ppm", "refractivity", "1e-6", "radio refractivity, n - 1"),
+    Quantity("refractivity_n", "refractivity", "1e-6", "radio refractivity, n - 1"),
 )
 COLUMN_QUANTITIES = (
     Quantity("iwv_kg_m2", "iwv", "kg m-2", "integrated water vapour", _VAPOUR),
@@ -47,10 +47,8 @@ COLUMN_QUANTITIES = (
 )
 DIAGNOSTICS = (
     Quantity("chi_squared", "chi_squared", "1", "chi-squared of the fit"),
-    Quantity("degrees_of_freedom", "degrees_of_freedom", "1", "degrees of freedom for signal"),
-    Quantity(
-        "gnss_degrees_of_freedom", "gnss_degrees_of_freedom", "1", "degrees of freedom for signal that come from GNSS"
-    ),
+    Quantity("dof_total", "dof_total", "1", "degrees of freedom for signal"),
+    Quantity("dof_gnss", "dof_gnss", "1", "degrees of freedom for signal that come from GNSS"),
 )
 
 

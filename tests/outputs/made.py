@@ -64,8 +64,8 @@ def profile(seconds=0, station="ESBC", **changes):
         "dewpoint_k": [284.4, 276.7, 260.3, 215.0],
         "temperature_k": [291.4, 284.9, 272.9, 225.0],
         "pressure_hpa": [1013.2, 900.1, 704.5, 271.0],
-        "refractivity_ppm": [329.0, 281.5, 212.2, 93.6],
-        "diagnostics": {"chi_squared": 1.5, "degrees_of_freedom": 4.2, "gnss_degrees_of_freedom": 1.3},
+        "refractivity_n": [329.0, 281.5, 212.2, 93.6],
+        "diagnostics": {"chi_squared": 1.5, "dof_total": 4.2, "dof_gnss": 1.3},
     } | changes
 
 

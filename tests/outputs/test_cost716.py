@@ -20,9 +20,19 @@ def test_midgard_reads_the_values_back(tmp_path):
     assert set(read.data) == {"esbc", "roap"}
     data, meta = read.data["esbc"], read.meta["esbc"]
     assert data["time"] == [datetime(2020, 6, 25, 12), datetime(2020, 6, 25, 12, 5)]
-    assert data["ztd"] == pytest.approx([2.4123, 2.42])
-    first = {"sigma_ztd": 0.0024, "zwd": 0.1072, "iwv": 17.1, "pressure": 101320, "temperature": 291.4, "humidity": 64}
-    first |= {"gradients_ns": -52e-5, "gradients_ew": 31e-5, "sigma_gradients_ns": 11e-5, "sigma_gradients_ew": 14e-5}
+    assert data["trop_zenith_total"] == pytest.approx([2.4123, 2.42])
+    first = {
+        "trop_zenith_total_sigma": 0.0024,
+        "trop_zenith_wet": 0.1072,
+        "iwv": 17.1,
+        "pressure": 101320,
+        "temperature": 291.4,
+        "humidity": 64,
+        "trop_gradient_north": -52e-5,
+        "trop_gradient_east": 31e-5,
+        "trop_gradient_north_sigma": 11e-5,
+        "trop_gradient_east_sigma": 14e-5,
+    }
     assert {key: data[key][0] for key in first} == pytest.approx(first)
     place = {"latitude": 55.49357, "longitude": 360 - 8.45683, "height_ellipsoid": 59.7, "height_geoid": 19.2}
     assert {key: meta[key] for key in place} == pytest.approx(place)

@@ -1,7 +1,9 @@
 import csv
+import json
 import subprocess
 import sys
 import zlib
+from importlib.resources import files
 from typing import get_args
 
 import pytest
@@ -9,6 +11,7 @@ import pytest
 from tropod.config.outputs import FormatName
 from tropod.daemon.commands.export import FORMAT_HELP
 from tropod.daemon.exports.formats import FORMATS, write_file
+from tropod.daemon.exports.profiles import COLUMN_QUANTITIES, DIAGNOSTICS, LEVEL_QUANTITIES
 from tropod.daemon.messages.encoding import encode, parse_time
 from tropod.daemon.store import FILE_NAME, Record, Store
 from tropod.retrieval.errors import InputError
@@ -23,6 +26,12 @@ def rows(path, *columns):
 
 def test_the_settings_and_the_help_name_every_format():
     assert set(get_args(FormatName)) == set(FORMATS) == set(FORMAT_HELP.strip(".").replace(" or", ",").split(", "))
+
+
+def test_the_exported_quantities_are_fields_of_the_profile_s_schema():
+    fields = json.loads((files("tropod.daemon.messages") / "schemas/profile.json").read_bytes())["properties"]
+    assert {quantity.field for quantity in (*LEVEL_QUANTITIES, *COLUMN_QUANTITIES)} <= set(fields)
+    assert {quantity.field for quantity in DIAGNOSTICS} <= set(fields["diagnostics"]["properties"])
 
 
 def test_csv_joins_an_epoch_s_delays_and_profile(tmp_path):

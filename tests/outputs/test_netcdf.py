@@ -43,14 +43,12 @@ def test_xarray_reads_the_values_back(dataset):
         "dew_point_temperature": "dewpoint_k",
         "air_temperature": "temperature_k",
         "air_pressure": "pressure_hpa",
-        "refractivity": "refractivity_ppm",
+        "refractivity": "refractivity_n",
         "iwv": "iwv_kg_m2",
     }
     for variable, field in fields.items():
         np.testing.assert_allclose(read[variable], profile()[field], rtol=1e-6)
-    assert [float(read[name]) for name in ("ztd", "gnss_degrees_of_freedom", "longitude")] == pytest.approx(
-        [2.4123, 1.3, -8.45683]
-    )
+    assert [float(read[name]) for name in ("ztd", "dof_gnss", "longitude")] == pytest.approx([2.4123, 1.3, -8.45683])
 
 
 def test_each_station_keeps_its_own_times_and_heights(dataset):

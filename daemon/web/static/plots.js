@@ -112,4 +112,6 @@ export function drawSky(slants, tracks) {
     chart.text(ray.satellite, x, y + (y > centreY ? -12 : 13), "center", theme("ink"));
   }
   chart.colourBar(signed, [-RESIDUAL_RANGE_MM, RESIDUAL_RANGE_MM], "mm", centreY - 70, centreY + 70);
+  const rays = slants.map((ray) => `${ray.satellite} at ${ray.elevation_deg.toFixed(0)}°`);
+  chart.pen.canvas.setAttribute("aria-label", `Satellites by elevation: ${rays.join(", ")}`);
 }

@@ -95,11 +95,11 @@ function showFigures(status, delays, profile) {
   if (profile) {
     const { iwv_kg_m2, iwv_sigma_kg_m2, diagnostics, background, method, quality } = profile;
     figure("iwv", iwv_kg_m2.toFixed(1), `± ${iwv_sigma_kg_m2.toFixed(1)} kg/m²`, "The whole column");
-    put(
-      "profile-note",
-      `GNSS gives ${diagnostics.gnss_degrees_of_freedom.toFixed(1)} independent pieces of information. The rest comes from the ` +
-        `surface values and the prior (${background}). Method: ${method}. Quality: ${quality}.`,
-    );
+    const source = profile.measured
+      ? `GNSS gives ${diagnostics.dof_gnss.toFixed(1)} independent pieces of information. The rest comes from`
+      : "Not measured: GNSS adds next to nothing yet. This is only";
+    const facts = `Method: ${method}. Quality: ${quality}.`;
+    put("profile-note", `${source} the surface values and the prior (${background}). ${facts}`);
   }
   if (delays) {
     const millimetres = (metres) => (1000 * metres).toFixed(1);

@@ -1,0 +1,42 @@
+"""Headless Chromium, kept off the network."""
+
+import contextlib
+import os
+import shutil
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+DRIVER = shutil.which("chromedriver")
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --disable-dev-shm-usage --hide-scrollbars"
+)
+DESKTOP, PHONE = 1280, 360
+
+
+@contextlib.contextmanager
+def browser():
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = CHROMIUM
+    for flag in FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    # Given the driver's path, Selenium fetches nothing.
+    with webdriver.Chrome(options, webdriver.ChromeService(DRIVER)) as page:
+        yield page
+
+
+def resize(page, width):
+    """Give the window this width and the whole page's height, and wait for it to be drawn."""
+    height = 600
+    for _ in range(2):
+        metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600}
+        page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+        height = page.execute_async_script(
+            "requestAnimationFrame(() => requestAnimationFrame(() => arguments[0](document.body.offsetHeight)))"
+        )
+
+
+def text(page, name):
+    return page.execute_script("return document.getElementById(arguments[0]).innerText", name)

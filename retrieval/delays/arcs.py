@@ -16,7 +16,7 @@ class Arcs:
     """Arrays by satellite."""
 
     def __init__(self) -> None:
-        self._table = np.zeros((11, SATELLITE_COUNT))
+        self._table = np.zeros((10, SATELLITE_COUNT))
         self.since_s: Array = self._table[0]
         self.seen_s: Array = self._table[1]
         self.doubted: Array = self._table[2]
@@ -25,8 +25,7 @@ class Arcs:
         self.clock_known_s: Array = self._table[4]
         self.walk_m2_s: Array = self._table[5]
         self.drift_m_s: Array = self._table[6]
-        self.source: Array = self._table[7]
-        self._ionosphere_m, self._ionosphere_m_s, self._ionosphere_m2 = self._table[8:]
+        self._ionosphere_m, self._ionosphere_m_s, self._ionosphere_m2 = self._table[7:]
 
     def ionosphere_jumped(self, pairs: Pairs, time_s: float, new: Flags) -> Flags:
         """Tell where the difference of the two phases has left its trend by more than it lately has.

@@ -34,6 +34,7 @@ from .state import (
 # In standard deviations: for any phase, and for one already under suspicion.
 _OUTLIER, _SUSPECT, _CODE_OUTLIER = 5.0, 3.0, 4.0
 _FEWEST_ARCS = 4
+_LARGEST_SQUARE = 12.0
 _LEAST_MOVE_M, _MOVE_CHI_SQUARED, _MOVE_M2 = 0.15, 40.0, 1.0
 _FIRST_POSITION_SIGMA_M = 30.0
 
@@ -95,15 +96,16 @@ class Filter:
         """Move on to this epoch, and take in its phases, less their modelled ranges."""
         self._lift_sigma_m = noise.LIFT_SIGMA_M if has_loading else noise.LIFT_WITHOUT_LOADING_SIGMA_M
         satellite, elapsed_s = rays.pairs.satellite, time_s - self.time_s
-        self._set_satellite_noise(rays)
+        factors = self.noise.factors(rays.lines.elevation_deg, satellite, rays.states.source)
+        walk_m2 = self._set_satellite_noise(rays, factors[2]) * elapsed_s
         new = self._renew_arcs(time_s, rays)
-        self._predict(time_s, rays)
+        clock_m2 = self._predict(time_s, rays, factors[3])
         suspect = self.arcs.ionosphere_jumped(rays.pairs, time_s, new) | (self.arcs.doubted[satellite] > 0) & ~new
         self.time_s = self.arcs.seen_s[satellite] = time_s
 
         state, first = self.state, self.state.first_state[satellite]
         base_m, partials = self.mapping.toward(rays.lines.sight)
-        white_m2, ray_m2 = self.noise.of_rays(rays.lines.elevation_deg, partials[:, 0])
+        white_m2, ray_m2 = noise.ray_variances_m2(partials[:, 0]) * factors[:2]
         rows, ray_m = np.arange(len(satellite)), np.sqrt(ray_m2)
         design = self._design(rays.lines.sight, partials)
         design[rows, first + AMBIGUITY] = design[rows, first + CLOCK] = 1
@@ -127,13 +129,12 @@ class Filter:
 
         ray, ray_variance = state.mean[first + RAY], state.covariance[first + RAY, first + RAY]
         precision = screened.precision * tested
-        shares = (
-            white_m2 * precision,
-            self.arcs.walk_m2_s[satellite] * elapsed_s * precision * ~rays.lines.yaw_uncertain,
-        )
-        sources = rays.states.source, satellite
-        excess = (ray * ray + ray_variance - 1) * tested
-        self.noise.learn(elapsed_s, rays.lines.elevation_deg, sources, screened.surprise, shares, excess)
+        # An outlier counts too, up to a limit, or a satellite that is noisier than assumed would only be shut out.
+        excess = np.minimum(screened.surprise**2, _LARGEST_SQUARE) - 1
+        slopes = np.array([white_m2, white_m2, walk_m2, clock_m2]) * (precision * excess)
+        slopes[1] = np.minimum(ray * ray + ray_variance - 1, _LARGEST_SQUARE) * tested
+        slopes[2:] += screened.rejected * (_LARGEST_SQUARE / 2) * (np.array([walk_m2, clock_m2]) > white_m2)
+        self.noise.learn(slopes, elapsed_s)
 
         residual_m = ray_m * ray + white_m2 * screened.surprise * np.sqrt(precision)
         others, beyond_zenith = partials[:, 1:], slice(SHAPE.start, GRADIENT.stop)
@@ -157,11 +158,14 @@ class Filter:
         design[:, LIFT] = design[:, POSITION.stop - 1]
         return design
 
-    def _set_satellite_noise(self, rays: Rays) -> None:
+    def _set_satellite_noise(self, rays: Rays, factor: Array) -> Array:
+        """Set how fast each range error changes, and return the learned part of its walk in m²/s."""
         satellite, on_l5 = rays.pairs.satellite, rays.pairs.signals[:, 1] // PER_BAND == 5
-        walk_m2_s, drift_m_s = self.noise.of_satellites(satellite, rays.states.source, on_l5, rays.offset_unknown)
+        walk_m2_s, drift_m_s = noise.satellite_errors(satellite, rays.states.source, on_l5, rays.offset_unknown)
+        walk_m2_s *= factor
         self.arcs.walk_m2_s[satellite] = walk_m2_s + rays.lines.yaw_uncertain * (noise.YAW_WALK_M**2 / noise.HOUR_S)
         self.arcs.drift_m_s[satellite] = drift_m_s
+        return walk_m2_s
 
     def _renew_arcs(self, time_s: float, rays: Rays) -> Flags:
         """Drop the arcs that have ended, add those that begin, and tell which rays need a new ambiguity."""
@@ -181,7 +185,8 @@ class Filter:
             arcs.clock_known_s[satellite[stepped]] = -1
         return new
 
-    def _predict(self, time_s: float, rays: Rays) -> None:
+    def _predict(self, time_s: float, rays: Rays, clock_factor: Array) -> Array:
+        """Step to this epoch, and return the variance that each ray's clock error has gained."""
         state, arcs, elapsed_s = self.state, self.arcs, time_s - self.time_s
         rate_memory_s = noise.ZTD_RATE_MEMORY_S
         rate_held_s = np.array([-rate_memory_s * math.expm1(-elapsed_s / rate_memory_s)])
@@ -200,8 +205,11 @@ class Filter:
         variance[ZTD] += min(noise.ZTD_FIRST_SIGMA_M * elapsed_s / (8 * noise.HOUR_S), noise.ZTD_FIRST_SIGMA_M) ** 2
         variance[of_arcs(AMBIGUITY)] = arcs.walk_m2_s[state.satellites] * elapsed_s
         clocks = state.first_state[rays.pairs.satellite] + CLOCK
-        factor[clocks], variance[clocks] = self._clock_errors(time_s, rays.pairs.satellite, rays.states)
+        factor[clocks], clock_m2 = self._clock_errors(time_s, rays.pairs.satellite, rays.states)
+        clock_m2 *= clock_factor
+        variance[clocks] = clock_m2
         state.decay(factor, variance)
+        return clock_m2
 
     def _clock_errors(self, time_s: float, satellite: Integers, states: States) -> tuple[Array, Array]:
         """Return how much of each clock's error stays, and what is added.

@@ -26,8 +26,7 @@ LIFT_WITHOUT_LOADING_SIGMA_M = 0.006
 LIFT_MEMORY_S = 3 * HOUR_S
 
 # A ray's own error, from multipath and turbulence. The terms multiply 1, the mapping function and its square.
-WHITE_M = (0.003, 0.0008, 0.00002)
-RAY_M = (0.004, 0.0015, 0.0002)
+_RAY_TERMS_M2 = np.array([[0.002, 0.0012, 0.00002], [0.003, 0.0025, 0.0002]]) ** 2  # white, then slow
 RAY_MEMORY_S = 600.0
 CODE_M = (1.5, 0.3)
 
@@ -46,14 +45,31 @@ L5_DRIFT_M = 0.02
 CODE_BY_SYSTEM = np.array([1.0, 3.0, 1.0, 1.5])
 
 _BIN_EDGES_DEG = np.array([1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 45, 60])
-_WHITE_GAIN, _RAY_GAIN, _WALK_GAIN = 0.01, 0.005, 0.02  # for each 30 s of one ray
-_WHITE_RANGE, _RAY_RANGE, _WALK_RANGE = np.log([0.05, 50]), np.log([0.1, 20]), np.log([0.02, 50])
-_LARGEST_SQUARE = 12.0
+# For each kind of learned factor: how many there are, the gain for 30 s of one ray, and its least and greatest value.
+_KINDS = np.array(
+    [
+        [len(_BIN_EDGES_DEG) + 1, 0.01, 0.05, 50],
+        [len(_BIN_EDGES_DEG) + 1, 0.005, 0.3, 20],
+        [len(Source) * SATELLITE_COUNT, 0.03, 0.02, 50],
+        [len(Source) * SATELLITE_COUNT, 0.05, 0.5, 100],
+    ]
+)
+_COUNTS = _KINDS[:, 0].astype(np.int64)
+_FIRST_OF_KIND = (_COUNTS.cumsum() - _COUNTS)[:, None]
+_GAINS, (_LOWEST, _HIGHEST) = _KINDS[:, 1].repeat(_COUNTS), np.log(_KINDS[:, 2:]).repeat(_COUNTS, axis=0).T
 
 
-def _root_sum_square(terms: tuple[float, float, float], mapping: Array) -> Array:
+def ray_variances_m2(mapping: Array) -> Array:
+    """Return two rows: the variance of each phase's white noise, and that of its slowly changing error."""
     squared = mapping * mapping
-    return terms[0] ** 2 + (terms[1] ** 2 + terms[2] ** 2 * squared) * squared
+    return _RAY_TERMS_M2[:, :1] + (_RAY_TERMS_M2[:, 1:2] + _RAY_TERMS_M2[:, 2:] * squared) * squared
+
+
+def satellite_errors(satellite: Integers, source: Integers, on_l5: Flags, offset_unknown: Flags) -> tuple[Array, Array]:
+    """Return the random walk in m²/s and the drift in m/s of each satellite's range error."""
+    system = satellite // PER_SYSTEM
+    drift_m = DRIFT_M[source, system] + L5_DRIFT_M * (on_l5 & (system == GPS)) + UNKNOWN_OFFSET_DRIFT_M * offset_unknown
+    return WALK_M[source, system] ** 2 / HOUR_S, drift_m / HOUR_S
 
 
 def code_variance_m2(satellite: Integers, mapping: Array) -> Array:
@@ -66,53 +82,25 @@ class LearnedNoise:
     """Factors on the default variances, each climbing the gradient of the likelihood."""
 
     def __init__(self) -> None:
-        self._white, self._ray = np.zeros((2, len(_BIN_EDGES_DEG) + 1))
-        self._walk = np.zeros((len(Source), SATELLITE_COUNT))
+        self._logarithms = np.zeros(len(_GAINS))
+        self._rows = np.empty((4, 0), np.int64)
 
-    def of_rays(self, elevation_deg: Array, mapping: Array) -> tuple[Array, Array]:
-        """Return the variance of each phase's white noise, and that of its slowly changing error."""
-        bins = _BIN_EDGES_DEG.searchsorted(elevation_deg)
-        white_m2 = _root_sum_square(WHITE_M, mapping) * np.exp(self._white)[bins]
-        return white_m2, _root_sum_square(RAY_M, mapping) * np.exp(self._ray)[bins]
+    def factors(self, elevation_deg: Array, satellite: Integers, source: Integers) -> Array:
+        """Return four rows, for each ray's white noise and slow error, and its satellite's walk and clock."""
+        bins, satellites = _BIN_EDGES_DEG.searchsorted(elevation_deg), source * SATELLITE_COUNT + satellite
+        self._rows = np.array([bins, bins, satellites, satellites]) + _FIRST_OF_KIND
+        return np.exp(self._logarithms[self._rows])
 
-    def of_satellites(
-        self, satellite: Integers, source: Integers, on_l5: Flags, offset_unknown: Flags
-    ) -> tuple[Array, Array]:
-        """Return the random walk in m²/s and the drift in m/s of each satellite's range error."""
-        system = satellite // PER_SYSTEM
-        walk_m2_s = WALK_M[source, system] ** 2 / HOUR_S * np.exp(self._walk[source, satellite])
-        drift_m = DRIFT_M[source, system] + L5_DRIFT_M * (on_l5 & (system == GPS))
-        return walk_m2_s, (drift_m + UNKNOWN_OFFSET_DRIFT_M * offset_unknown) / HOUR_S
-
-    def learn(
-        self,
-        elapsed_s: float,
-        elevation_deg: Array,
-        satellites: tuple[Integers, Integers],
-        surprise: Array,
-        shares: tuple[Array, Array],
-        ray_excess: Array,
-    ) -> None:
-        """Learn from one epoch.
-
-        `shares` are the parts of each innovation's variance that are the ray's white noise and the satellite's walk.
-        `ray_excess` is how far the mean square of each ray's state is above one. `satellites` is (source, satellite).
-        """
-        weight = min(elapsed_s / 30, 1)
-        bins, size = _BIN_EDGES_DEG.searchsorted(elevation_deg), len(self._white)
-        excess = weight * (np.minimum(surprise * surprise, _LARGEST_SQUARE) - 1)
-        self._white += _WHITE_GAIN * np.bincount(bins, shares[0] * excess, size)
-        self._ray += _RAY_GAIN * weight * np.bincount(bins, np.minimum(ray_excess, _LARGEST_SQUARE), size)
-        walk = self._walk[satellites] + _WALK_GAIN * shares[1] * excess
-        self._walk[satellites] = np.minimum(np.maximum(walk, _WALK_RANGE[0]), _WALK_RANGE[1])
-        self._white = np.minimum(np.maximum(self._white, _WHITE_RANGE[0]), _WHITE_RANGE[1])
-        self._ray = np.minimum(np.maximum(self._ray, _RAY_RANGE[0]), _RAY_RANGE[1])
+    def learn(self, slopes: Array, elapsed_s: float) -> None:
+        """Take a step, given twice the slope of the log-likelihood for each of the last `factors`."""
+        rows = self._rows.ravel()
+        np.add.at(self._logarithms, rows, _GAINS[rows] * slopes.ravel() * min(elapsed_s / 30, 1))
+        self._logarithms[rows] = np.minimum(np.maximum(self._logarithms[rows], _LOWEST[rows]), _HIGHEST[rows])
 
     def save(self) -> Saved:
         """Return the factors' logarithms."""
-        return {"rays": np.array([self._white, self._ray]), "walk": self._walk.copy()}
+        return {"logarithms": self._logarithms.copy()}
 
     def restore(self, saved: Saved) -> None:
         """Undo `save`."""
-        self._white[:], self._ray[:] = saved["rays"]
-        self._walk[:] = saved["walk"]
+        self._logarithms[:] = saved["logarithms"]

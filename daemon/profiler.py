@@ -8,18 +8,20 @@ from ..retrieval.delays.result import Delays
 from ..retrieval.profile.background import Background
 from ..retrieval.profile.inversion import invert
 from ..retrieval.profile.measurements import SensorErrors
+from ..retrieval.profile.result import Profile
 from ..retrieval.profile.site_prior import SitePrior
 from .messages.encoding import Message
 from .messages.profile import kernel_message, profile_message
 
 _KERNEL_INTERVAL_S = 3600
+_RECENT_S = 900
 _ALTITUDE_TOLERANCE_M = 150
 
 log = logging.getLogger(__name__)
 
 
 class Profiler:
-    """No profile depends on an earlier one: the delays already hold the past."""
+    """Every epoch gets its own inversion. The last profile is only where the iteration starts."""
 
     def __init__(self, settings: ProfileSettings, site_prior: SitePrior | None = None) -> None:
         """Read the settings' prior file, unless its contents are given."""
@@ -31,6 +33,8 @@ class Profiler:
             settings.pressure_sigma_hpa, settings.temperature_sigma_k, settings.relative_humidity_sigma_pct
         )
         self._kernel_hour: float | None = None
+        self._last: Profile | None = None
+        self._last_s = 0.0
         self._warned = False
 
     def messages(
@@ -38,12 +42,19 @@ class Profiler:
     ) -> list[Message]:
         """Return the profile, then its kernel if `kernel` says so: by default, with the first of each hour."""
         self._check_altitude(delays)
-        settings = self._settings
+        settings, time_s = self._settings, delays.time.timestamp()
+        start = self._last if abs(time_s - self._last_s) <= _RECENT_S else None
         profile = invert(
-            delays, self.background, settings.method, sensor=self._sensor, best_match_only=settings.best_match_only
+            delays,
+            self.background,
+            settings.method,
+            sensor=self._sensor,
+            best_match_only=settings.best_match_only,
+            start=start,
         )
+        self._last, self._last_s = profile, time_s
         messages = [profile_message(station, delays, profile, simulated=simulated)]
-        hour = delays.time.timestamp() // _KERNEL_INTERVAL_S
+        hour = time_s // _KERNEL_INTERVAL_S
         if hour != self._kernel_hour if kernel is None else kernel:
             self._kernel_hour = hour
             messages.append(kernel_message(station, delays, profile, simulated=simulated))

@@ -29,11 +29,15 @@ def invert(
     method: Annotated[
         Method, typer.Option(help="How to invert. The archive method needs --prior.")
     ] = Method.regularized,
+    forecast: Annotated[
+        Path | None, typer.Option(help="A forecast to use as the background: GRIB, CSV or a saved Open-Meteo reply.")
+    ] = None,
     kernels: Annotated[bool, typer.Option("--kernels", help="Follow each profile with its averaging kernel.")] = False,
 ) -> None:
     """Make one humidity profile for each delays message."""
     from ...config.profile import ProfileSettings
     from ...drivers.files.prior_file import read_prior
+    from ...drivers.weather.forecast_files import read_forecast
     from ..messages.delays import SCHEMA, parse_delays
     from ..messages.encoding import encode, kind
     from ..messages.reading import read_placed_messages
@@ -41,10 +45,12 @@ def invert(
 
     if method is Method.archive and prior is None:
         raise InputError("--method archive searches soundings, so it needs --prior; `tropod prior` makes one")
+    if method is Method.archive and forecast:
+        raise InputError("--method archive searches soundings only, so it has no use for --forecast")
     settings = ProfileSettings.model_validate({"method": method.value, "prior_file": prior})
     site_prior = read_prior(prior) if prior else None
     profilers: dict[str, Profiler] = {}
-    seen = bad = 0
+    seen, bad, stale = 0, 0, False
     for place, message in read_placed_messages(delays):
         if kind(message) != "delays":
             continue
@@ -61,6 +67,16 @@ def invert(
         station = message["station"]
         if station not in profilers:
             profilers[station] = Profiler(settings, site_prior)
+            if forecast:
+                place_deg = epoch.position.latitude_deg, epoch.position.longitude_deg
+                profilers[station].background.set_forecast(read_forecast(forecast, *place_deg))
+        if (
+            forecast
+            and not stale
+            and not (name := profilers[station].background.name(epoch.time)).startswith("forecast")
+        ):
+            stale = True
+            log.warning("%s does not cover %s; at such times the background is %s", forecast, message["time"], name)
         simulated = message.get("simulated") is True
         for result in profilers[station].messages(station, epoch, simulated=simulated, kernel=kernels):
             sys.stdout.buffer.write(encode(result) + b"\n")

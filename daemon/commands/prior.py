@@ -28,22 +28,18 @@ def prior(
 
     from ...drivers.files.prior_file import write_prior
     from ...drivers.files.soundings import read_soundings
-    from ...retrieval.profile.screening import screen
-    from ...retrieval.profile.site_prior import from_screened
+    from ...retrieval.profile.site_prior import build_site_prior
     from ..messages.encoding import encode, format_time
 
     if altitude_m is not None and not -500 <= altitude_m <= 9000:
         raise InputError(f"--altitude-m: {altitude_m:g} is not a height from -500 to 9000 m")
     if output.resolve() in [path.resolve() for path in soundings]:
         raise InputError(f"--output: {output} is one of the inputs, and would be overwritten")
-    screened = screen((sounding for path in soundings for sounding in read_soundings(path)), altitude_m)
-    for reason, count in screened.dropped.items():
+    site, dropped = build_site_prior((sounding for path in soundings for sounding in read_soundings(path)), altitude_m)
+    for reason, count in dropped.items():
         log.info("dropped %d: %s", count, reason)
-    if not len(screened.time_s):
-        reasons = "; ".join(screened.dropped) or "none found"
-        raise InputError(f"{', '.join(map(str, soundings))}: no usable sounding ({reasons})")
-    write_prior(output, from_screened(screened))
-    times = [datetime.fromtimestamp(time_s, UTC) for time_s in screened.time_s]
+    write_prior(output, site)
+    times = [datetime.fromtimestamp(time_s, UTC) for time_s in site.time_s]
     months = sorted({time.month for time in times})
     if len(times) < _FEW_SOUNDINGS:
         log.warning("only %d usable: the prior stays close to the built-in one, and the archive is thin", len(times))
@@ -52,10 +48,10 @@ def prior(
     summary = {
         "output": str(output),
         "kept": len(times),
-        "dropped": screened.dropped,
+        "dropped": dropped,
         "first": format_time(times[0]),
         "last": format_time(times[-1]),
         "months": months,
-        "altitude_m": round(screened.altitude_m, 1),
+        "altitude_m": round(site.altitude_m, 1),
     }
     print(encode(summary).decode())

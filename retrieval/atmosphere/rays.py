@@ -11,8 +11,6 @@ from .gravity import EARTH_RADIUS_M
 
 ORBIT_RADIUS_M = 26560e3
 _MOST_SHOTS = 60
-# Each step is also applied to the delay, to second order, which leaves under 0.01 mm at this size.
-_STEP_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,68 +27,70 @@ class Rays:
 class RayTracer:
     """The quadrature for one set of levels. Between levels, n - 1 varies exponentially."""
 
-    def __init__(self, height_m: Array, earth_radius_m: float = EARTH_RADIUS_M, nodes_per_layer: int = 4) -> None:
+    def __init__(self, height_m: Array, earth_radius_m: float = EARTH_RADIUS_M, *, quick: bool = False) -> None:
+        """`quick` suits thin layers: it errs by under 0.1 mm per unit of air mass, and 1% in the Jacobian."""
         # Integrating over √z removes the integrand's peak at the horizon.
-        nodes, weights = np.polynomial.legendre.leggauss(nodes_per_layer)
+        nodes, weights = np.polynomial.legendre.leggauss(2 if quick else 4)
         root = np.sqrt(height_m)
-        half = np.diff(root)[:, None] / 2
-        node_root = root[:-1, None] + half * (1 + nodes)
-        node_m = (node_root**2).ravel()
-        self._step_m = (2 * node_root * half * weights).ravel()
-        self._radius_m = earth_radius_m + node_m
+        half = np.diff(root) / 2
+        node_root = root[:-1] + half * (1 + nodes[:, None])  # [node, layer]
+        self._fraction = (node_root**2 - height_m[:-1]) / np.diff(height_m)
+        self._step_m = (2 * node_root * half * weights[:, None]).ravel()
+        self._radius_m = earth_radius_m + (node_root**2).ravel()
         self._step_per_radius = self._step_m / self._radius_m
-        self._ground_m, self._top_m = earth_radius_m, earth_radius_m + float(height_m[-1])
-        self._below = np.repeat(np.arange(len(half)), nodes_per_layer)
-        self._above = self._below + 1
-        self._fraction = (node_m - height_m[self._below]) / np.diff(height_m)[self._below]
-        self._layers = (len(half), nodes_per_layer)
+        self._ground_m = earth_radius_m
+        self._ends_squared = np.array([[earth_radius_m + height_m[-1]], [ORBIT_RADIUS_M]]) ** 2
+        # The last step is applied to the delay to second order, so it need not be tiny.
+        self._tolerance = 2e-2 if quick else 1e-3
 
     def trace(self, refractivity: Array, elevation_deg: Array) -> Rays:
         """Find the bent ray that joins the antenna to a satellite at each geometric elevation."""
-        logarithm = np.log(refractivity)
-        lower = logarithm[self._below]
-        at_nodes = np.exp(lower + self._fraction * (logarithm[self._above] - lower))
-        index = 1 + at_nodes
+        at_nodes = refractivity[:-1] * np.exp(self._fraction * np.log(refractivity[1:] / refractivity[:-1]))
+        index = 1 + at_nodes.ravel()
         optical_radius = index * self._radius_m
-        elevation = np.radians(elevation_deg)
-        sine, cosine = np.sin(elevation), np.cos(elevation)
-        straight = self._ground_m * cosine
-        arc = np.arccos(straight / ORBIT_RADIUS_M) - elevation
+        arc, range_m, elevation, bending = _geometry(np.asarray(elevation_deg, float).tobytes(), self._ground_m)
         at_antenna = (1 + refractivity[0]) * self._ground_m
         # A ray keeps n r cos(elevation), its impact. In a duct only those under the least n r get out.
         trapped = min(at_antenna, optical_radius.min())
-        impact = at_antenna * np.cos(elevation + refractivity[0] * cosine / (sine + 0.022 * cosine))
-        impact = np.minimum(impact, trapped - 10)
-        squared = optical_radius**2
+        impact = np.minimum(at_antenna * np.cos(elevation + refractivity[0] * bending), trapped - 10)
+        squared = optical_radius * optical_radius
+        turning = squared * self._step_per_radius
         for _ in range(_MOST_SHOTS):
-            impact_squared = impact**2
+            impact_squared = impact * impact
             rise_squared = squared - impact_squared[:, None]
-            rise = np.sqrt(rise_squared)
-            per_rise = 1 / rise
-            to_orbit = np.sqrt(ORBIT_RADIUS_M**2 - impact_squared)
-            to_top = np.sqrt(self._top_m**2 - impact_squared)
-            swept = impact * (per_rise @ self._step_per_radius)
-            miss = arc - swept - np.arctan2(to_orbit, impact) + np.arctan2(to_top, impact)
-            slope = (per_rise / rise_squared) @ (squared * self._step_per_radius) + 1 / to_top - 1 / to_orbit
-            step = miss / slope
+            per_rise = 1 / np.sqrt(rise_squared)
+            to_top, to_orbit = np.sqrt(self._ends_squared - impact_squared)
+            vacuum_m, ends = to_orbit - to_top, to_orbit * to_top
+            in_vacuum = np.arctan2(impact * vacuum_m, impact_squared + ends)
+            miss = arc - in_vacuum - impact * per_rise.dot(self._step_per_radius)
+            step = miss / ((per_rise / rise_squared).dot(turning) + vacuum_m / ends)
             room = trapped - impact
-            if np.abs(step / room).max() < _STEP_TOLERANCE:
+            if max(map(abs, (step / room).tolist())) < self._tolerance:
                 break
             impact = impact + np.minimum(step, 0.75 * room)
         length_m = per_rise * (optical_radius * self._step_m)
-        range_m = np.sqrt(ORBIT_RADIUS_M**2 - straight**2) - self._ground_m * sine
-        path_m = length_m @ index + to_orbit - to_top + impact * (arc - swept)
-        path_m += impact * (np.arctan2(to_top, impact) - np.arctan2(to_orbit, impact)) + miss * step / 2
-        apparent = np.degrees(np.arccos(np.minimum((impact + step) / at_antenna, 1)))
-        return Rays(path_m - range_m, apparent, self._onto_levels(length_m * at_nodes) / refractivity)
+        delay_m = length_m.dot(index) + (vacuum_m - range_m) + miss * (impact + step / 2)
+        apparent_deg = np.degrees(np.arccos(np.minimum((impact + step) / at_antenna, 1)))
+        return Rays(delay_m, apparent_deg, self._onto_levels(length_m, at_nodes) / refractivity)
 
-    def _onto_levels(self, at_nodes: Array) -> Array:
-        """Share each node's value between the levels around it."""
-        upper = (at_nodes * self._fraction).reshape(-1, *self._layers).sum(2)
-        levels = np.zeros((len(at_nodes), self._layers[0] + 1))
-        levels[:, :-1] = at_nodes.reshape(-1, *self._layers).sum(2) - upper
+    def _onto_levels(self, length_m: Array, at_nodes: Array) -> Array:
+        """Share each node's delay between the levels around it."""
+        delay_m = length_m.reshape(-1, *at_nodes.shape) * at_nodes
+        upper = np.add.reduce(delay_m * self._fraction, 1)
+        levels = np.zeros((len(upper), upper.shape[1] + 1))
+        levels[:, :-1] = np.add.reduce(delay_m, 1) - upper
         levels[:, 1:] += upper
         return levels
+
+
+@lru_cache(maxsize=8)
+def _geometry(elevation_deg: bytes, ground_m: float) -> tuple[Array, Array, Array, Array]:
+    """Return the satellite's angle at the Earth's centre, its range, its elevation, and the usual bending per n - 1."""
+    elevation = np.radians(np.frombuffer(elevation_deg))
+    sine, cosine = np.sin(elevation), np.cos(elevation)
+    arc = np.arccos(ground_m * cosine / ORBIT_RADIUS_M) - elevation
+    range_m = np.sqrt(ORBIT_RADIUS_M**2 - (ground_m * cosine) ** 2) - ground_m * sine
+    return arc, range_m, elevation, cosine / (sine + 0.00155 / (sine + 0.046))
 
 
 def trace_rays(

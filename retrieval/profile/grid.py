@@ -11,5 +11,4 @@ HEIGHT_M = np.r_[
 """Above the antenna."""
 MOIST_LEVELS = int(np.sum(HEIGHT_M <= 12e3))
 """Humidity is retrieved, and profiles are published, on this many levels."""
-TRACER = RayTracer(HEIGHT_M, nodes_per_layer=2)
-"""On layers this thin, two nodes err by far less than any measured delay."""
+TRACER = RayTracer(HEIGHT_M, quick=True)

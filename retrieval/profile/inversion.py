@@ -22,12 +22,18 @@ def invert(
     *,
     sensor: SensorErrors = _USUAL_SENSOR,
     best_match_only: bool = False,
+    start: Profile | None = None,
 ) -> Profile:
-    """Return the profile. Keep one `background` for many epochs, since it holds what changes slowly."""
+    """Return the profile. Keep one `background` for many epochs, since it holds what changes slowly.
+
+    `start`, a recent profile, only saves iterations. It is never the prior: that would count the past twice.
+    """
     background = background or Background()
     prior = background.prior(delays.time, delays.position, with_forecast=method != "archive")
     measurements = gather(delays, sensor, prior_is_forecast=prior.is_forecast)
     if method == "regularized":
+        if start and (start.method, start.background) == (method, prior.name) and not start.diagnostics.faults:
+            return regularized(prior, measurements, start.pull)
         return regularized(prior, measurements)
     if method == "classic":
         return classic(prior, measurements)

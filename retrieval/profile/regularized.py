@@ -26,19 +26,21 @@ _LEAST, _MOST = np.full(SIZE, -np.inf), np.full(SIZE, np.inf)
 _LEAST[TEMPERATURE], _MOST[TEMPERATURE] = 140, np.interp(STATE_HEIGHT_M[TEMPERATURE], [0, 12e3], [345, 300])
 _LEAST[PRESSURE], _MOST[PRESSURE] = 200, 1200
 _AT_SURFACE = np.eye(SIZE)[AT_SURFACE]
+_BOTH_WAYS = np.array([[1.0], [-1.0]])
 
 
-def regularized(prior: Prior, measurements: Measurements) -> Profile:
+def regularized(prior: Prior, measurements: Measurements, pull: Array | None = None) -> Profile:
     """Return the most probable profile."""
-    solution = fit(prior, measurements)
+    solution = fit(prior, measurements, pull)
     atmosphere = prior.atmosphere(solution.state)
     errors = humidity_errors(atmosphere, solution, prior.covariance)
     return summarize("regularized", prior, atmosphere.column, errors, solution, len(measurements.sensed))
 
 
-def fit(prior: Prior, measurements: Measurements) -> Solution:
-    """Iterate from the prior given the surface readings. No earlier epoch has a say."""
-    pull = prior.pull_of_surface(measurements.surface, measurements.surface_sigma)
+def fit(prior: Prior, measurements: Measurements, pull: Array | None = None) -> Solution:
+    """Iterate from an earlier solution's pull, or else from the prior given the surface readings."""
+    if pull is None:
+        pull = prior.pull_of_surface(measurements.surface, measurements.surface_sigma)
     forward = forward_model(prior, measurements)
     return solve(forward, measurements.values, measurements.covariance, prior.state, prior.covariance, pull)
 
@@ -52,7 +54,7 @@ def forward_model(prior: Prior, measurements: Measurements) -> Forward:
             return None
         atmosphere = prior.atmosphere(state)
         rays = TRACER.trace(atmosphere.refractivity, measurements.elevation_deg)
-        jacobian = atmosphere.chain(*(rays.jacobian_m * slope for slope in atmosphere.refractivity_slopes()))
+        jacobian = atmosphere.chain(*rays.jacobian_m * atmosphere.refractivity_slopes()[:, None])
         readings, by_state = state[AT_SURFACE], _AT_SURFACE.copy()
         readings[2], by_state[2, 0] = atmosphere.relative_humidity[0], atmosphere.humidity_slope[0]
         return np.concatenate([readings[sensed], rays.delay_m]), np.concatenate([by_state[sensed], jacobian])
@@ -66,15 +68,17 @@ def humidity_errors(atmosphere: Atmosphere, solution: Solution, covariance: Arra
     humidity = column.specific_humidity()[HUMIDITY]
     # Near dryness or saturation the slope at the solution is no guide; that across one sigma is.
     sigma = np.sqrt(covariance.diagonal()[HUMIDITY] - np.einsum("ij,ij->j", gain, gain)[HUMIDITY])
-    wetter, drier = relative_humidity(solution.state[HUMIDITY] + sigma * [[1], [-1]])[0]
+    wetter, drier = relative_humidity(solution.state[HUMIDITY] + sigma * _BOTH_WAYS)[0]
     at_saturation = humidity / atmosphere.relative_humidity
     by_humidity = at_saturation * (wetter - drier) / (2 * sigma)
     by_temperature = humidity * air.saturation_growth_per_k(column.temperature_k[HUMIDITY])
 
-    def carry(rows: Array) -> Array:
-        carried: Array = rows[:, HUMIDITY] * by_humidity + rows[:, MOIST_TEMPERATURE] * by_temperature
+    by_humidity, by_temperature = by_humidity[:, None], by_temperature[:, None]
+
+    def carry(columns: Array) -> Array:
+        carried: Array = columns[HUMIDITY] * by_humidity + columns[MOIST_TEMPERATURE] * by_temperature
         return carried
 
-    before, removed = carry(carry(covariance).T), carry(gain)
+    before, removed = carry(carry(covariance).T), carry(gain.T)
     response = solution.white_jacobian[:, HUMIDITY] / (at_saturation * atmosphere.humidity_slope)
-    return HumidityErrors(before - removed.T @ removed, before.diagonal(), removed.T @ response)
+    return HumidityErrors(before - removed @ removed.T, before.diagonal(), removed @ response)

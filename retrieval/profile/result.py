@@ -1,7 +1,7 @@
 """A humidity profile, with what is needed to judge it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from ..arrays import Array
@@ -66,4 +66,6 @@ class Profile:
     iwv_kg_m2: float
     iwv_sigma_kg_m2: float
     diagnostics: Diagnostics
+    pull: Array = field(repr=False)
+    """Where the iteration ended, for the next epoch to start from. It means nothing else."""
     best_match: BestMatch | None = None

@@ -1,5 +1,6 @@
 """A station's own soundings: an archive to search, and a correction to the built-in prior."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..atmosphere.climate import DAY_S, YEAR_S, season_terms, solar_hour_terms
+from ..errors import InputError
 from ..site import Position
 from .built_in import Climatology
 from .grid import TRACER
 from .prior import Moments
-from .screening import Screened
+from .screening import screen
+from .sounding import Sounding
 from .state import HUMIDITY, atmospheres_at, stretch
 
 ARCHIVE_ELEVATION_DEG = np.array([90, 20, 9, 5, 3, 2, 1.3, 0.8, 0.3])
@@ -52,10 +55,16 @@ def archive_delays_m(state: Array, altitude_m: float) -> Array:
     return TRACER.trace(atmospheres_at(Position(45, 0, altitude_m))(state).refractivity, ARCHIVE_ELEVATION_DEG).delay_m
 
 
-def from_screened(screened: Screened) -> SitePrior:
-    """Trace every sounding."""
+def build_site_prior(
+    soundings: Iterable[Sounding], altitude_m: float | None = None
+) -> tuple[SitePrior, dict[str, int]]:
+    """Return the prior for an antenna at this altitude, and how many soundings were dropped for each reason."""
+    screened = screen(soundings, altitude_m)
+    if not len(screened.time_s):
+        reasons = "; ".join(f"{count}: {reason}" for reason, count in screened.dropped.items())
+        raise InputError(f"no usable sounding ({reasons or 'none was found'})")
     delay_m = np.array([archive_delays_m(state_of(profile), screened.altitude_m) for profile in screened.profiles])
-    return SitePrior(screened.altitude_m, screened.time_s, screened.profiles, delay_m)
+    return SitePrior(screened.altitude_m, screened.time_s, screened.profiles, delay_m), screened.dropped
 
 
 class SiteClimate:

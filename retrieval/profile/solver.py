@@ -16,8 +16,10 @@ Forward = Callable[[Array], tuple[Array, Array] | None]
 
 MOST_ITERATIONS = 25
 _MOST_HALVINGS = 8
-_CONVERGED = 0.05
-"""The squared length of a step, in units of the posterior's errors. That last step is still taken."""
+_SMALL_STEP = 0.01
+"""A step's squared length in units of the prior's spread. So short a step is linear: it is taken, and is the last."""
+_SMALL_GAIN = 1e-3
+"""So is one that promises less than this share of the cost."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,8 @@ class Solution:
     """The most probable state. Its covariance is B - spread_gainᵀ spread_gain."""
 
     state: Array
+    pull: Array
+    """B⁻¹ (x - x_b), from which the next epoch's iteration can start."""
     spread_gain: Array
     """[measurement, element]"""
     white_jacobian: Array
@@ -48,7 +52,7 @@ def solve(forward: Forward, measured: Array, noise: Array, mean: Array, covarian
         misfit = whiten @ (measured - modelled[0])
         return float(pull @ shift + misfit @ misfit), misfit, whiten @ modelled[1]
 
-    # The pull is B⁻¹ (x - x_b). Carrying it along gives the prior's cost for one dot product.
+    # Carrying the pull along gives the prior's cost for one dot product.
     shift = covariance @ pull
     if (point := evaluate(pull, shift)) is None:
         pull = shift = np.zeros_like(mean)
@@ -65,8 +69,8 @@ def solve(forward: Forward, measured: Array, noise: Array, mean: Array, covarian
         weights = innovation @ unmix
         pull_step, step = weights @ jacobian - pull, weights @ spread - shift
         promised = cost - float(innovation @ innovation)
-        if promised < _CONVERGED * max(1, cost / (4 * len(measured))):
-            converged, shift, cost = True, shift + step, cost - promised
+        if pull_step @ step < _SMALL_STEP or promised < _SMALL_GAIN * cost:
+            converged, pull, shift, cost = True, pull + pull_step, shift + step, cost - promised
             break
         for halvings in range(_MOST_HALVINGS):
             share = 0.5**halvings
@@ -77,4 +81,4 @@ def solve(forward: Forward, measured: Array, noise: Array, mean: Array, covarian
         else:
             break
     signal = 1 - np.einsum("ij,ij->j", unmix, unmix)
-    return Solution(mean + shift, unmix @ spread, unmix @ jacobian, signal, cost, iterations, converged)
+    return Solution(mean + shift, pull, unmix @ spread, unmix @ jacobian, signal, cost, iterations, converged)

@@ -73,13 +73,13 @@ class Atmosphere:
         jacobian[:, PRESSURE] = by_log_pressure.sum(1) * (100 / column.pressure_pa[0])
         return jacobian
 
-    def refractivity_slopes(self) -> tuple[Array, Array, Array]:
-        """Return the derivatives of n - 1 by ln P, T and ln e, as in eq. 7 with its misprint corrected."""
+    def refractivity_slopes(self) -> Array:
+        """Return rows of the derivatives of n - 1 by ln P, T and ln e, as in eq. 7 with its misprint corrected."""
         column = self.column
         per_k = 1 / column.temperature_k
         by_log_pressure = air.K1 * column.pressure_pa * per_k
         by_temperature = -(self.refractivity + air.K3 * column.vapour_pa * per_k**2) * per_k
-        return by_log_pressure, by_temperature, self.refractivity - by_log_pressure
+        return np.array([by_log_pressure, by_temperature, self.refractivity - by_log_pressure])
 
 
 @lru_cache(maxsize=32)

@@ -58,4 +58,5 @@ def summarize(
         iwv_kg_m2=float(vapour_kg_m2.sum()),
         iwv_sigma_kg_m2=float(np.sqrt(air_kg_m2 @ errors.covariance @ air_kg_m2)),
         diagnostics=diagnostics,
+        pull=solution.pull,
     )

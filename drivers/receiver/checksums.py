@@ -6,11 +6,8 @@ from operator import xor
 
 import numpy as np
 
-LONGEST_UBX_PAYLOAD = 8192
-"""A RAWX frame with its most signals, 255, has 8176 bytes."""
 LONGEST_RTCM_PAYLOAD = 1023
 
-_FLETCHER_WEIGHTS = np.stack([np.ones(LONGEST_UBX_PAYLOAD + 4), np.arange(LONGEST_UBX_PAYLOAD + 4, 0, -1)])
 _CRC24Q_POLYNOMIAL = 0x1864CFB
 
 
@@ -37,12 +34,29 @@ def crc24q(bits: int) -> int:
 
 def ubx_checksum(body: bytes) -> int:
     """Return the two Fletcher sums of a frame's class, id, length and payload, with the first in the high byte."""
-    if len(body) < 100:
-        return (sum(body) & 255) << 8 | sum(accumulate(body)) & 255
-    first, second = (_FLETCHER_WEIGHTS[:, -len(body) :] @ np.frombuffer(body, np.uint8)).tolist()
-    return (int(first) & 255) << 8 | int(second) & 255
+    return (sum(body) & 255) << 8 | sum(accumulate(body)) & 255
 
 
 def nmea_checksum(body: bytes) -> int:
     """Return the checksum of what stands between `$` and `*`."""
     return reduce(xor, body, 0)
+
+
+class RunningSums:
+    """Gives the checksum of any stretch of a buffer, other than one from its first byte, in constant time."""
+
+    def __init__(self, buffer: bytes) -> None:
+        values = np.frombuffer(buffer, np.uint8)
+        first = values.cumsum(dtype=np.uint8)
+        self._first, self._second = first.tobytes(), first.cumsum(dtype=np.uint8).tobytes()
+        self._exclusive_or = np.bitwise_xor.accumulate(values).tobytes()
+
+    def ubx(self, start: int, end: int) -> int:
+        """Return `ubx_checksum(buffer[start:end])`."""
+        before = self._first[start - 1]
+        second = self._second[end - 1] - self._second[start - 1] - (end - start) * before
+        return (self._first[end - 1] - before & 255) << 8 | second & 255
+
+    def nmea(self, start: int, end: int) -> int:
+        """Return `nmea_checksum(buffer[start:end])`."""
+        return self._exclusive_or[end - 1] ^ self._exclusive_or[start - 1]

@@ -9,10 +9,12 @@ import re
 from heapq import heappop, heappush
 from typing import Literal, NamedTuple
 
-from .checksums import LONGEST_UBX_PAYLOAD, crc24q, nmea_checksum, ubx_checksum
+from .checksums import RunningSums, crc24q, nmea_checksum, ubx_checksum
 
 Protocol = Literal["ubx", "nmea", "rtcm"]
 
+LONGEST_UBX_PAYLOAD = 8192
+"""A RAWX frame with its most signals, 255, has 8176 bytes."""
 LONGEST_SENTENCE = 1024
 """The standard allows 82 characters, and makers' own sentences run to several hundred."""
 
@@ -53,14 +55,18 @@ class Framer:
         """Return the frames that these bytes complete."""
         buffer, waiting, search = self._buffer + data, self._waiting, _CANDIDATE.search
         size, scanned, used = len(buffer), self._scanned, 0
-        frames = []
+        frames, sums = [], None
         while True:
             match = search(buffer, scanned)
-            start, end = (match.start(), _claimed_end(buffer, match)) if match else (size, None)
+            start, end = _claimed_span(buffer, match) if match else (size, None)
             while waiting and waiting[0][0] <= (size if end is None else start):
                 last, first = heappop(waiting)
-                if frame := _check(buffer, first, last):
-                    self._accept(frame, buffer[used:first])
+                sums = sums or RunningSums(buffer)
+                if frame := _check(buffer, sums, first, last):
+                    if first > used and (skipped := buffer[used:first]) != b"\r\n":
+                        self._discard(skipped)
+                    self._in_bad_stretch = False
+                    self.good_frames[frame.protocol] += 1
                     frames.append(frame)
                     used = last
                     waiting.clear()
@@ -80,12 +86,6 @@ class Framer:
         self._discard(self._buffer)
         self._buffer, self._scanned, self._waiting = b"", 0, []
 
-    def _accept(self, frame: Frame, skipped: bytes) -> None:
-        if skipped and skipped != b"\r\n":
-            self._discard(skipped)
-        self._in_bad_stretch = False
-        self.good_frames[frame.protocol] += 1
-
     def _discard(self, skipped: bytes) -> None:
         if count := len(skipped.translate(None, b"\r\n")):
             self.corrupt_bytes += count
@@ -100,24 +100,27 @@ class Framer:
             self._waiting = [(end - oldest, start - oldest) for end, start in self._waiting]
 
 
-def _claimed_end(buffer: bytes, match: re.Match[bytes]) -> int | None:
-    """Return where a candidate would end, or None if the bytes run out before that can be told."""
-    start = match.start()
+def _claimed_span(buffer: bytes, match: re.Match[bytes]) -> tuple[int, int | None]:
+    """Return where a candidate starts and would end. The end is None if the bytes run out before it can be told."""
+    start, end = match.span()
     lead = buffer[start]
     if lead == _NMEA:
-        return match.end() if match.lastindex else None
-    if lead == _UBX:
-        return start + (buffer[start + 4] | buffer[start + 5] << 8) + 8 if start + 6 <= len(buffer) else None
-    return start + (buffer[start + 1] << 8 | buffer[start + 2]) + 6 if start + 3 <= len(buffer) else None
+        return start, end if match.lastindex else None
+    try:
+        if lead == _UBX:
+            return start, start + (buffer[start + 4] | buffer[start + 5] << 8) + 8
+        return start, start + (buffer[start + 1] << 8 | buffer[start + 2]) + 6
+    except IndexError:
+        return start, None
 
 
-def _check(buffer: bytes, start: int, end: int) -> Frame | None:
+def _check(buffer: bytes, sums: RunningSums, start: int, end: int) -> Frame | None:
     lead = buffer[start]
     if lead == _UBX:
-        if ubx_checksum(buffer[start + 2 : end - 2]) == buffer[end - 2] << 8 | buffer[end - 1]:
+        if sums.ubx(start + 2, end - 2) == buffer[end - 2] << 8 | buffer[end - 1]:
             return Frame("ubx", buffer[start + 2] << 8 | buffer[start + 3], buffer[start + 6 : end - 2])
     elif lead == _NMEA:
-        if nmea_checksum(buffer[start + 1 : end - 3]) == int(buffer[end - 2 : end], 16):
+        if sums.nmea(start + 1, end - 3) == int(buffer[end - 2 : end], 16):
             return Frame("nmea", 0, buffer[start:end])
     elif crc24q(int.from_bytes(buffer[start : end - 3])) == int.from_bytes(buffer[end - 3 : end]):
         payload = buffer[start + 3 : end - 3]

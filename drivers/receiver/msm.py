@@ -81,10 +81,12 @@ def second_of_week(payload: bytes, leap_s: int) -> float | None:
         if day == 7 or milliseconds > 1000 * (DAY_S + 1):
             return None
         stamp = milliseconds + 1000 * (day * DAY_S - MOSCOW_AHEAD_OF_UTC_S + leap_s)
-    elif stamp >= 1000 * WEEK_S:
-        return None
-    elif tens == _BEIDOU_MSM:
-        stamp += 1000 * BEIDOU_BEHIND_GPS_S
+    else:
+        behind_ms = 1000 * BEIDOU_BEHIND_GPS_S if tens == _BEIDOU_MSM else 0
+        # Some encoders let BeiDou's stamp go negative in the first seconds of the GPS week.
+        stamp = (stamp + behind_ms) % (1 << 30)
+        if stamp >= 1000 * WEEK_S + behind_ms:
+            return None
     return stamp % (1000 * WEEK_S) / 1000 if len(payload) >= 7 else None
 
 

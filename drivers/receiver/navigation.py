@@ -1,5 +1,6 @@
 """Put ephemerides together from the pages in u-blox's RXM-SFRBX."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -29,13 +30,19 @@ class _Format:
     layout: Layout
     page_count: int
     page_step_s: int | None = None
-    """For a format with no issue number, whose pages must come in order: by how much their stamps advance."""
-    changing_bits: dict[int, int] = field(default_factory=dict)
-    """By page, the bits that change while the ephemeris does not."""
+    """For a format with no issue number, whose pages must be of one frame: by how much their stamps advance."""
+    contents: Callable[[bytes], bytes] | None = None
+    """Picks from a payload what stays the same when its page is sent again, so that repeats need no checking."""
 
 
-_LNAV = _Format(GPS, read_lnav, GPS_LNAV, 3)
-_INAV = _Format(GALILEO, read_inav, GALILEO_INAV, 5, changing_bits={5: (1 << 55) - 1})
+def _inav_contents(payload: bytes) -> bytes:
+    if payload[11:12] == b"\5":  # its health, group delays and week, without the second
+        return payload[8:16] + payload[18:20]
+    return payload[8:24] + payload[26:28] + bytes([payload[25] >> 6]) if len(payload) >= 28 else payload
+
+
+_LNAV = _Format(GPS, read_lnav, GPS_LNAV, 3, contents=lambda payload: payload[16:])
+_INAV = _Format(GALILEO, read_inav, GALILEO_INAV, 5, contents=_inav_contents)
 _FNAV = _Format(GALILEO, read_fnav, GALILEO_FNAV, 4)
 _D1 = _Format(BEIDOU, read_d1, BEIDOU_D1, 3, page_step_s=6)
 _D2 = _Format(BEIDOU, read_d2, BEIDOU_D2, 10, page_step_s=3)
@@ -55,6 +62,7 @@ _E6_SIGNAL = 2, 8
 class _Collection:
     heard_s: float
     pages: dict[int, Page] = field(default_factory=dict)
+    contents: dict[int, bytes] = field(default_factory=dict)
 
 
 class NavigationDecoder:
@@ -67,14 +75,17 @@ class NavigationDecoder:
     def decode(self, payload: bytes, time_s: float, leap_s: int | None = None) -> Ephemeris | None:
         """Take one SFRBX payload. `time_s` has to be right to some hours."""
         form = _format_of(payload)
-        if form is None or (page := form.read(payload[8:])) is None:
+        if form is None:
             return None
-        # Each signal has its own run of pages where order matters. Elsewhere they help each other.
-        key = form, payload[1:2] if form.page_step_s is None else payload[1:4]
+        key = form, payload[1:4:2]  # the number and the channel, so that a satellite's signals help each other
         collection = self._collections.get(key)
         if collection is None or abs(time_s - collection.heard_s) > _FORGET_AFTER_S:
             collection = self._collections[key] = _Collection(time_s)
         collection.heard_s = time_s
+        contents = form.contents(payload) if form.contents else payload
+        if (form.contents and contents in collection.contents.values()) or not (page := form.read(payload[8:])):
+            return None
+        collection.contents[page.number] = contents
         if not _add_page(form, collection.pages, page):
             return None
         values = form.layout.read([collection.pages[number + 1].bits for number in range(form.page_count)])
@@ -140,20 +151,17 @@ def _dated_page(form: _Format, payload: bytes) -> dict[str, float] | None:
 
 
 def _add_page(form: _Format, pages: dict[int, Page], page: Page) -> bool:
-    """Return True if the set is whole and may hold something new."""
-    if form.page_step_s is None:
-        before = pages.get(page.number)
-        if before is not None and not (before.bits ^ page.bits) & ~form.changing_bits.get(page.number, 0):
-            return False
-    elif page.number == 1:
-        pages.clear()
-    elif not (
-        page.number == len(pages) + 1 <= form.page_count
-        and page.stamp == pages.get(page.number - 1, page).stamp + form.page_step_s
-    ):
-        pages.clear()
+    """Return True if the set is whole and has changed."""
+    if pages.get(page.number) == page:
         return False
-    pages[page.number] = page
+    if form.page_step_s is not None:
+        other = next(iter(pages.values()), page)
+        same_frame = page.stamp - other.stamp == (page.number - other.number) * form.page_step_s
+        # Until the receiver can number GLONASS's frames, only the order of the strings tells them apart.
+        if not (same_frame and max(pages, default=1) < page.number <= form.page_count):
+            pages.clear()
+    if 1 <= page.number <= form.page_count:
+        pages[page.number] = page
     return len(pages) == form.page_count
 
 

@@ -33,7 +33,7 @@ class NmeaDecoder:
 
     def __init__(self) -> None:
         self._has_altitude = False
-        self._talker = b""
+        self._talker = self._finished_talker = self._finished_signal = b""
         self._sky: dict[int, tuple[float, float]] = {}
 
     def decode(self, sentence: bytes, near_s: float | None) -> ReceiverFix | SkyView | None:
@@ -41,7 +41,12 @@ class NmeaDecoder:
         kind = sentence[3:7]
         try:
             if kind == b"GSV,":
-                return self._read_gsv(sentence[1:3], sentence[:-3].split(b","))
+                # A talker repeats its satellites for each further signal.
+                talker, ending = sentence[1:3], sentence[-5:-3]
+                if talker == self._finished_talker and ending[:1] == b"," and ending[1:] != self._finished_signal:
+                    return None
+                return self._read_gsv(talker, sentence[:-3].split(b","))
+            self._finished_talker = b""
             if kind == b"GGA,":
                 fix = _read_gga(sentence[:-3].split(b","), near_s)
                 self._has_altitude = fix is not None
@@ -66,7 +71,7 @@ class NmeaDecoder:
                     sky[satellite] = azimuth_deg, elevation_deg
         if fields[1] != fields[2] or not sky:
             return None
-        self._sky = {}
+        self._sky, self._finished_talker, self._finished_signal = {}, talker, fields[-1]
         azimuths_deg, elevations_deg = zip(*sky.values(), strict=True)
         return SkyView(np.array(list(sky), np.int64), np.array(azimuths_deg), np.array(elevations_deg))
 

@@ -1,5 +1,6 @@
 """Receiver bytes in, events out."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -19,6 +20,7 @@ from .nmea import NmeaDecoder
 from .weeks import WAIT_FOR_WEEK_S, WITNESS_MESSAGES, WeekFinder
 
 MOST_UNDATED_FRAMES = 4096
+_RAWX_PREFERRED_S = 120
 
 
 @dataclass(slots=True)
@@ -63,6 +65,7 @@ class StreamDecoder:
         self._corrections, self._weeks = CorrectionDecoder(), WeekFinder(near_s)
         self._site = SiteDescription()
         self._leap_s: int | None = None
+        self._rawx_s = -math.inf
         self._week_is_guessed = False
         self._undated: deque[Frame] = deque()
         self._events: list[Event] = []
@@ -82,7 +85,7 @@ class StreamDecoder:
         """Return what was being held back, at the end of a file."""
         self._framer.flush()
         self._guess_date()
-        self._add_epochs(self._msm.flush())
+        self._add_msm_epochs(self._msm.flush())
         self._events += self._corrections.decode(b"", self.time_s or self._weeks.guess_s)
         self.counts.undated += len(self._undated)
         self._undated.clear()
@@ -126,9 +129,9 @@ class StreamDecoder:
         elif kind == ubx.RAWX:
             self.counts.observation_frames += 1
             if epoch := ubx.read_rawx(payload):
-                self._leap_s = epoch.leap_s
+                self._leap_s, self._rawx_s = epoch.leap_s, epoch.time_s
                 self._set_time(epoch.time_s)
-                self._add_epochs([epoch])
+                self._add_epoch(epoch)
         elif kind == ubx.NAV_PVT:
             self._add(ubx.read_position(payload))
         elif kind == ubx.NAV_SAT:
@@ -164,8 +167,9 @@ class StreamDecoder:
     def _take_observations(self, frame: Frame) -> None:
         self.counts.observation_frames += 1
         if self._weeks.note_observation(frame.kind, frame.payload) and self.time_s is not None:
-            self._add_epochs(self._msm.flush())
-            self._weeks.guess_s, self.time_s = max(self.time_s, self._weeks.guess_s or 0), None
+            self._add_msm_epochs(self._msm.flush())
+            self._weeks.resume_after(self.time_s)
+            self.time_s = None
         self._take_when_dated(frame)
         if self._week_is_guessed or self._weeks.waited_s >= WAIT_FOR_WEEK_S:
             self._guess_date()
@@ -184,7 +188,7 @@ class StreamDecoder:
                 self.counts.undated += 1
         elif frame.protocol == "rtcm":
             try:
-                self._add_epochs(self._msm.decode(frame.payload, self.time_s))
+                self._add_msm_epochs(self._msm.decode(frame.payload, self.time_s))
             except CutShortError:
                 self.counts.malformed += 1
         elif page := e6_page(frame.payload):
@@ -213,11 +217,16 @@ class StreamDecoder:
             while self._undated:
                 self._take_when_dated(self._undated.popleft())
 
-    def _add_epochs(self, epochs: list[Epoch]) -> None:
+    def _add_msm_epochs(self, epochs: list[Epoch]) -> None:
+        # A u-blox base station sends both forms, with other time tags and ambiguities, so they must not be mixed.
         for epoch in epochs:
-            self.counts.epochs += 1
-            self.time_s = epoch.time_s
-            self._events.append(epoch)
+            if abs(epoch.time_s - self._rawx_s) > _RAWX_PREFERRED_S:
+                self._add_epoch(epoch)
+
+    def _add_epoch(self, epoch: Epoch) -> None:
+        self.counts.epochs += 1
+        self.time_s = epoch.time_s
+        self._events.append(epoch)
 
     def _add(self, event: Event | None) -> None:
         if isinstance(event, ReceiverFix) and (self.time_s is None or not self.counts.epochs):

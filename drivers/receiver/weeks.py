@@ -73,7 +73,13 @@ class WeekFinder:
         near_s = self._gps_time_s or self.guess_s
         if near_s is None or self._second_s is None:
             return self._gps_time_s
-        return nearest(self._second_s, WEEK_S, near_s)
+        # The guess moves on with the stream, or it would be a week out after four days.
+        self.guess_s, self._gps_time_s = nearest(self._second_s, WEEK_S, near_s), None
+        return self.guess_s
+
+    def resume_after(self, time_s: float) -> None:
+        """Guess that the gap which began at this time lasted under a week."""
+        self.guess_s = time_s + 3 * DAY_S
 
     def _from_parameters(self, fields: FieldReader) -> float | None:
         fields.skip(24)

@@ -27,7 +27,7 @@ class CorrectionSettings(Section):
         if value is None or _is_tcp_address(value):
             return value
         url = _split(value)
-        # Printable ASCII but for `/` and `@`. An `@` in the path means that a `/` in the password has cut the address short.
+        # Printable ASCII but for `/` and `@`. An `@` here means that a `/` in the password cut the address short.
         if url is None or url.scheme not in ("ntrip", "ntrips") or not re.fullmatch(r"/[!-.0-?A-~]+/?", url.path):
             raise ValueError(
                 "write it as ntrip://host:port/MOUNTPOINT, ntrips://host:port/MOUNTPOINT for TLS, or tcp://host:port, "

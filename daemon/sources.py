@@ -2,7 +2,7 @@
 
 import os
 import ssl
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -26,8 +26,10 @@ USERNAME_VARIABLE, PASSWORD_VARIABLE = "TROPOD_NTRIP_USERNAME", "TROPOD_NTRIP_PA
 _POLL_S = 10.0
 
 
-def build_sources(settings: Settings, report: Callable[[], Report]) -> dict[str, Source]:
-    """Return the sources that are set up, under the names `corrections` and `sensor`. Nothing is opened yet."""
+def build_sources(
+    settings: Settings, report: Callable[[], Report], record: Callable[[bytes], Awaitable[None]] | None = None
+) -> dict[str, Source]:
+    """Return the sources `corrections` and `sensor`, if set up. `record` is given the correction stream's bytes."""
 
     def now_s() -> float | None:
         time = report().time
@@ -36,7 +38,7 @@ def build_sources(settings: Settings, report: Callable[[], Report]) -> dict[str,
     sources: dict[str, Source] = {}
     corrections, weather = settings.corrections, settings.weather
     if corrections.url:
-        sources["corrections"] = CorrectionClient(_caster(corrections), now_s, _tls_context(corrections))
+        sources["corrections"] = CorrectionClient(_caster(corrections), now_s, _tls_context(corrections), record=record)
     if weather.sensor:
         sources["sensor"] = SensorSource(_sensor(settings), weather.stale_after_s, weather.quantities)
     return sources
@@ -63,7 +65,7 @@ def _caster(settings: CorrectionSettings) -> Caster:
 
 def _read_password(path: Path) -> str:
     try:
-        password = read_text(path, max_bytes=4096).strip("\n")
+        password = read_text(path, max_bytes=4096).strip()
     except InputError as error:
         raise InputError(f"corrections.password_file: {error}") from None
     if not password or "\n" in password:

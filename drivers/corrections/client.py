@@ -4,12 +4,12 @@ import asyncio
 import os
 import random
 import ssl
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from time import monotonic
 
 from ...retrieval.gnss.corrections import ClockCorrections, OrbitCorrections
-from ..receiver.framing import Framer
+from ..receiver.framing import Framer, rtcm_frame
 from ..source import Emit, Health
 from .ntrip import Caster, CasterError, Reply, VersionRefusedError, request
 from .rtcm import CorrectionDecoder
@@ -43,8 +43,10 @@ class CorrectionClient:
         now_s: Callable[[], float | None],
         tls: ssl.SSLContext | None = None,
         patience: Patience | None = None,
+        record: Callable[[bytes], Awaitable[None]] | None = None,
     ) -> None:
-        self._caster, self._now_s, self._tls = caster, now_s, tls
+        """`record` is given the stream's whole frames."""
+        self._caster, self._now_s, self._tls, self._record = caster, now_s, tls, record
         self._patience = patience or Patience()
         self._decoder = CorrectionDecoder()
         self._version = 2
@@ -106,6 +108,8 @@ class CorrectionClient:
                 data = b""
             payloads = [f.payload for f in framer.feed(reply.feed(data) if reply else data) if f.protocol == "rtcm"]
             if payloads:
+                if self._record:
+                    await self._record(b"".join(map(rtcm_frame, payloads)))
                 if await self._pass_on(payloads, emit):
                     corrected_s = monotonic()
                 elif monotonic() - corrected_s > silence_s:

@@ -1,5 +1,6 @@
 """Weather readings that something else publishes as JSON on an MQTT topic."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
@@ -14,6 +15,8 @@ from .readings import HPA_PER_INCH, to_kelvin
 from .sensor import Readings, Sensor, SensorError
 
 MAX_PAYLOAD_BYTES = 16 << 10
+# Not JSON, but it is what small firmware prints for a failed measurement.
+_NOT_A_NUMBER = re.compile(rb":\s*-?(?:nan|inf(?:inity)?)\b", re.IGNORECASE)
 _HPA_PER_UNIT = {"hpa": 1.0, "mmhg": 1.333224, "inhg": HPA_PER_INCH}
 
 
@@ -27,6 +30,8 @@ def topic_sensor(topic: str, connect: Callable[[], aiomqtt.Client]) -> Sensor:
                 async for message in client.messages:
                     if reading := read_payload(message.payload, retained=message.retain):
                         yield reading
+                    elif not message.retain:
+                        yield WeatherReading()
         except aiomqtt.MqttError:
             raise SensorError("the broker cannot be reached, or refuses the login") from None
 
@@ -42,7 +47,7 @@ def read_payload(payload: object, *, retained: bool = False) -> WeatherReading |
     if not isinstance(payload, bytes | bytearray) or len(payload) > MAX_PAYLOAD_BYTES:
         return None
     try:
-        document = orjson.loads(payload.removeprefix(b"\xef\xbb\xbf"))
+        document = orjson.loads(_NOT_A_NUMBER.sub(b":null", payload.removeprefix(b"\xef\xbb\xbf")))
     except orjson.JSONDecodeError:
         return None
     if not isinstance(document, dict):

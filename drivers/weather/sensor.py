@@ -24,7 +24,7 @@ class Sensor:
 
     name: str
     open: Callable[[], Readings]
-    """Yields unchecked readings until it raises SensorError or OSError."""
+    """Yields unchecked readings until it raises SensorError or OSError. An empty one is a message not understood."""
     cure: str
 
 
@@ -76,6 +76,9 @@ class SensorSource:
     def _check(self, reading: WeatherReading) -> WeatherReading | None:
         given = [field for field in RANGES if getattr(reading, field) is not None]
         if not given:
+            if not self.health.ok and not self._faults:
+                detail = f"What comes from {self._sensor.name} holds no value that can be used."
+                self._health = Health(False, "sensor_unreadable", detail, self._sensor.cure)
             return None
         self._heard_s = monotonic()
         # Some instruments send each quantity in a sentence of its own, so a fault stands until its quantity is good.

@@ -42,6 +42,18 @@ def test_corrections_arrive_from_either_version(reply):
     assert b"Authorization" not in caster.requests[0]
 
 
+def test_the_recording_is_the_stream_without_its_transport():
+    recorded = []
+
+    async def record(data):
+        recorded.append(data)
+
+    with LoopbackCaster(GOOD) as caster:
+        source = CorrectionClient(Caster("127.0.0.1", caster.port, "SSR"), lambda: NOW_S, record=record)
+        with running(source):
+            assert wait_for(lambda: recorded) == [FRAME]
+
+
 def test_a_plain_tcp_stream():
     with (
         LoopbackCaster(b"\xd3\0noise" + FRAME, reads_request=False) as caster,
@@ -53,7 +65,7 @@ def test_a_plain_tcp_stream():
 @pytest.mark.parametrize("way", ["url", "settings", "file", "file with both", "environment"])
 def test_the_login_comes_from_anywhere_and_is_shown_nowhere(way, tmp_path, monkeypatch, caplog):
     caplog.set_level("DEBUG")
-    (tmp_path / "password").write_text(f"{'me:' * (way == 'file with both')}{SECRET}\r\n", encoding="utf-8-sig")
+    (tmp_path / "password").write_text(f"{'me:' * (way == 'file with both')}{SECRET} \r\n \r\n", encoding="utf-8-sig")
     if way == "environment":
         monkeypatch.setenv("TROPOD_NTRIP_USERNAME", "me")
         monkeypatch.setenv("TROPOD_NTRIP_PASSWORD", SECRET)

@@ -42,6 +42,23 @@ def test_anything_else_gives_nothing(payload):
     assert read_payload(payload) is None
 
 
+def test_a_failed_measurement_does_not_cost_the_others():
+    reading = read_payload(b'{"temperature": nan, "humidity":NaN, "pressure": 1000}')
+    assert (reading.pressure_hpa, reading.temperature_k) == (1000, None)
+
+
+def test_messages_that_are_not_understood_are_reported(tmp_path):
+    with Broker(tmp_path) as broker:
+        source = source_from(mqtt={"url": broker.url}, weather={"sensor": "mqtt", "topic": "roof"})
+        with running(source) as readings:
+            wait_for(
+                lambda: (
+                    single("roof", "1003", hostname="127.0.0.1", port=broker.port) or "no value" in source.health.detail
+                )
+            )
+    assert (readings, source.health.code) == ([], "sensor_unreadable")
+
+
 def test_a_retained_message_counts_only_with_its_time():
     assert read_payload(PAYLOADS[1], retained=True) is None
     assert read_payload(OURS, retained=True).time_s == calendar_seconds(2026, 7, 8, 12, 0, 18)

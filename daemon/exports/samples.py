@@ -39,9 +39,9 @@ class Sample:
     @property
     def position(self) -> Position:
         """The antenna, with both of its heights and a longitude from -180 to 180."""
-        source = self.profile or self.delays
+        source = self.delays or self.profile
         assert source
-        place = (self.delays or source).position
+        place = source.position
         height_m = place.ellipsoid_height_m
         if height_m is None:
             height_m = place.altitude_m + geoid_height_m(place.latitude_deg, place.longitude_deg)
@@ -133,4 +133,7 @@ def _with_delays(sample: Sample, message: Message) -> Sample:
 
 
 def _number(value: Any, default: float) -> float:
-    return float(value) if isinstance(value, int | float) else default
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return default

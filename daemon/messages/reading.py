@@ -1,6 +1,7 @@
 """Messages from JSON Lines."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,8 @@ import orjson
 from ...drivers.files.text import read_lines
 from ...drivers.files.unpacking import CHUNK_BYTES, MAX_UNPACKED_BYTES, Chunks, InputFile
 from .encoding import Message
+
+_SCHEMA = re.compile(r"tropod\.[a-z_]+/[0-9]+")
 
 
 class _StandardInput(InputFile):
@@ -48,7 +51,7 @@ def read_placed_messages(path: Path | str) -> Iterator[tuple[str, Message]]:
         if not isinstance(message, dict):
             raise file.error("not a JSON object; each line must hold one message (`jq -c '.[]'` splits a list)", number)
         found = True
-        if isinstance(message.get("schema"), str):
+        if isinstance(schema := message.get("schema"), str) and _SCHEMA.fullmatch(schema):
             yield f"{file}, line {number}", message
         else:
-            file.warn('lines with no "schema", such as "tropod.delays/1", are left out')
+            file.warn('lines with no "schema" of the form "tropod.delays/1" are left out')

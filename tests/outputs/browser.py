@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import threading
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 DRIVER = shutil.which("chromedriver")
@@ -40,3 +41,21 @@ def resize(page, width):
 
 def text(page, name):
     return page.execute_script("return document.getElementById(arguments[0]).innerText", name)
+
+
+@contextlib.contextmanager
+def repeating(terminal, data):
+    """Send an epoch again and again, so that the link stays up while the page stands still."""
+    done = threading.Event()
+
+    def repeat():
+        while not done.wait(0.5):
+            terminal.feed(data)
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

@@ -1,8 +1,5 @@
 """The page in Chromium, served by `tropod run` on a simulated receiver. Screenshots land in pytest's tmp_path."""
 
-import contextlib
-import threading
-
 import pytest
 
 from tests.brokers import Broker, wait_for
@@ -10,7 +7,7 @@ from tests.service.station import Station
 from tests.service.terminals import Terminal
 from tropod.drivers.simulator.receiver import SimulatedReceiver
 
-from .browser import CHROMIUM, DESKTOP, DRIVER, PHONE, browser, resize, text
+from .browser import CHROMIUM, DESKTOP, DRIVER, PHONE, browser, repeating, resize, text
 
 pytest.importorskip("selenium")
 pytestmark = pytest.mark.skipif(not (CHROMIUM and DRIVER), reason="needs chromium and chromedriver")
@@ -27,24 +24,10 @@ return ["profile", "section", "iwv-series", "ztd-series"].map((name) => {
 """
 
 
-@contextlib.contextmanager
 def sending(terminal, receiver, epochs):
-    """Send some epochs, then the last again and again, so that the link stays up while the data stands still."""
     for _ in range(epochs):
         terminal.feed(data := receiver.next_epoch())
-    done = threading.Event()
-
-    def repeat():
-        while not done.wait(0.5):
-            terminal.feed(data)
-
-    thread = threading.Thread(target=repeat)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+    return repeating(terminal, data)
 
 
 def check_at_both_widths(page, state, folder):

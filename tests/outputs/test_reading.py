@@ -36,7 +36,10 @@ def test_a_bad_line_is_named(tmp_path, line):
         read(tmp_path, f"{TWO}{line}\n".encode())
 
 
-@pytest.mark.parametrize(("end", "warning"), [('{"schema":"tro', "cut off"), ('{"a":1}\n', 'no "schema"')])
+@pytest.mark.parametrize(
+    ("end", "warning"),
+    [('{"schema":"tro', "cut off"), ('{"a":1}\n', 'no "schema"'), ('{"schema":"Tropod.Delays/1"}', 'no "schema"')],
+)
 def test_a_cut_off_or_foreign_line_is_left_out_with_a_warning(tmp_path, caplog, end, warning):
     assert read(tmp_path, (TWO + end).encode()) == MESSAGES
     assert warning in caplog.text

@@ -106,11 +106,18 @@ export function drawSky(slants, tracks) {
   }
   [..."NESW"].forEach((letter, i) => chart.text(letter, ...place(90 * i, (-90 * 11) / radius)));
   chart.pen.font = "10px system-ui, sans-serif";
-  for (const ray of slants) {
-    const [x, y] = place(ray.azimuth_deg, ray.elevation_deg);
-    chart.dot(x, y, 5.5, colour(ray.residual_m), theme("ink"));
-    chart.text(ray.satellite, x, y + (y > centreY ? -12 : 13), "center", theme("ink"));
-  }
+  const spots = slants.map((ray) => place(ray.azimuth_deg, ray.elevation_deg));
+  slants.forEach((ray, i) => chart.dot(...spots[i], 5.5, colour(ray.residual_m), theme("ink")));
+  // A name goes on the first free side of its dot, and is left out of a crowd.
+  const taken = spots.map(([x, y]) => [x, y, 6]);
+  const free = ([x, y]) => taken.every(([atX, atY, half]) => Math.abs(x - atX) >= half + 10 || Math.abs(y - atY) >= 11);
+  spots.forEach(([x, y], i) => {
+    const inward = y > centreY ? -12 : 12;
+    const spot = [[x, y + inward], [x + 18, y], [x - 18, y], [x, y - inward]].find(free);
+    if (!spot) return;
+    taken.push([...spot, 10]);
+    chart.text(slants[i].satellite, ...spot, "center", theme("ink"));
+  });
   chart.colourBar(signed, [-RESIDUAL_RANGE_MM, RESIDUAL_RANGE_MM], "mm", centreY - 70, centreY + 70);
   const rays = slants.map((ray) => `${ray.satellite} at ${ray.elevation_deg.toFixed(0)}°`);
   chart.pen.canvas.setAttribute("aria-label", `Satellites by elevation: ${rays.join(", ")}`);

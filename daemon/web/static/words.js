@@ -105,7 +105,7 @@ function showFigures(status, delays, profile) {
     const millimetres = (metres) => (1000 * metres).toFixed(1);
     const orbits = ORBITS[delays.orbit_source];
     figure("ztd", millimetres(delays.ztd_m), `± ${millimetres(delays.ztd_sigma_m)} mm`, orbits ? `With ${orbits}` : "");
-    figure("time", delays.time.slice(11, 19), "UTC", delays.time.slice(0, 10));
+    figure("time", delays.time.slice(11, 19), "", `${delays.time.slice(0, 10)}, UTC`);
   }
   if (status) {
     const lowest = status.lowest_elevation_deg;
@@ -114,19 +114,18 @@ function showFigures(status, delays, profile) {
   }
 }
 
-// What to say of a link that is not set up. The others are then left out.
+// What to say of an input that has no link of its own.
 function absent(name, status) {
-  const surface = status.surface_source === "forecast" ? "the forecast" : "climatology, which widens the errors";
+  const { orbit_source: orbits, surface_source: surface } = status;
+  if (name !== "corrections" && name !== "sensor") return [];
+  if (!(name === "sensor" ? surface : orbits)) return ["off", "Not known yet", "None is set up, and no epoch has shown one."];
   if (name === "corrections") {
-    return status.orbit_source === "has"
-      ? ["ok", "Working", "Galileo HAS, through the receiver."]
-      : ["off", "Not set up", "Without corrections, the broadcast orbits widen the errors."];
+    if (orbits === "broadcast") return ["off", "None", "Without corrections, the broadcast orbits widen the errors."];
+    return ["ok", "Working", `${orbits === "has" ? "Galileo HAS comes" : "They come"} through the receiver.`];
   }
-  if (name === "sensor") {
-    return status.surface_source === "sensor"
-      ? ["ok", "Working", "Readings come through the receiver's port."]
-      : ["off", "Not set up", `Surface values come from ${surface}.`];
-  }
+  if (surface === "sensor") return ["ok", "Working", "Readings come through the receiver."];
+  const source = surface === "forecast" ? "the forecast" : "climatology, which widens the errors";
+  return ["off", "None", `Surface values come from ${source}.`];
 }
 
 function showHealth(status) {
@@ -138,7 +137,7 @@ function showHealth(status) {
     const link = status.links[name];
     const [tone, ...words] = link
       ? [link.ok ? "ok" : "bad", link.ok ? "Working" : "Fault", link.detail, details[name] || "", link.cure]
-      : (absent(name, status) ?? []);
+      : absent(name, status);
     return tone ? [row(tone, LINKS[name] ?? name, ...words)] : [];
   });
   put("links", ...rows);

@@ -7,6 +7,7 @@ import os
 import time
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Checkpoints:
         now = time.monotonic()
         self._credit = min(self._credit + (now - self._saved_at) / PERIOD_S, IDLE_BURST) - 1
         self._saved_at = now
-        state = {_PREFIX + name: array for name, array in pipeline.checkpoint().items()}
+        state: dict[str, Any] = {_PREFIX + name: array for name, array in pipeline.checkpoint().items()}
         content = io.BytesIO()
         np.savez_compressed(content, format=FORMAT_VERSION, station=self._station, **state)
         draft = self._path.with_suffix(".new")

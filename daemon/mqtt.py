@@ -59,22 +59,24 @@ def make_client(settings: MqttSettings, **options: Any) -> aiomqtt.Client:
 
 def explain(settings: MqttSettings, error: BaseException) -> Health:
     """Put a client's error in words for the operator."""
-    name, text = broker_name(settings), str(error)
+    if isinstance(error, InputError):
+        return Health(False, "broker_files_unreadable", f"{error}.", "Restore the file.")
+    name, text = broker_name(settings), str(error).rstrip(".")
     if "authorized" in text.lower() or "password" in text.lower():
         return Health(
             False, "broker_refused_login", f"{name} refused the login.", "Check mqtt.username and the password."
         )
-    if "SSL" in text:
+    if "SSL" in text or isinstance(error.__cause__, ssl.SSLError):
         return Health(
             False,
             "broker_tls_failed",
-            f"TLS with {name} failed: {text}",
+            f"TLS with {name} failed: {error.__cause__ or text}.",
             "Check mqtt.ca_file, the name in the broker's certificate, the client certificate and the host's date.",
         )
     return Health(
         False,
         "broker_unreachable",
-        f"No connection to {name}: {text or 'timed out'}",
+        f"The connection to {name} broke." if "isconnect" in text else f"{name}: {text or 'there is no answer'}.",
         "Check mqtt.url, the network and any client certificate. Messages wait in the store.",
     )
 

@@ -34,7 +34,7 @@ from .worker import Worker
 
 log = logging.getLogger(__name__)
 
-TICK_S = 0.5
+TICK_S = 1
 STUCK_S = 30
 """The pipeline counts as stuck when one event takes this long."""
 RESTART_S = 5

@@ -7,8 +7,10 @@ import threading
 import time
 from collections.abc import Callable
 
-from ..drivers.events import Event
+from ..drivers.events import Event, SiteDescription
+from ..retrieval.gnss.ephemeris import Ephemeris
 from ..retrieval.gnss.observations import Epoch
+from ..retrieval.profile.forecast import Forecast
 from .checkpoint import Checkpoints
 from .faults import Faults
 from .messages.encoding import Message
@@ -51,6 +53,8 @@ class Worker:
         self._thread = threading.Thread(target=self._run, name="pipeline", daemon=True)
         self._unsaved = self._unreported = False
         self._failed_epochs = 0
+        # Sources tell these only when they change, so a fresh pipeline must be told them again.
+        self._lasting: dict[object, Event] = {}
         self._reported_at = -math.inf
         self._attempt(self._refresh_report)
 
@@ -93,6 +97,8 @@ class Worker:
 
     def _handle(self, event: Event) -> None:
         self._unsaved = self._unreported = True
+        if isinstance(event, Ephemeris | Forecast | SiteDescription):
+            self._lasting[event.satellite if isinstance(event, Ephemeris) else type(event)] = event
         if self._attempt(self._process, event) or not isinstance(event, Epoch):
             return
         self._failed_epochs += 1
@@ -109,6 +115,9 @@ class Worker:
 
     def _start_afresh(self) -> None:
         self._pipeline, self._failed_epochs = self._make_pipeline(), 0
+        lasting, self._lasting = self._lasting, {}  # only once, in case one of them is the cause
+        for event in lasting.values():
+            self._attempt(self._pipeline.handle, event)
 
     def _tidy(self, idle: bool) -> None:
         if self._unreported and (idle or time.monotonic() - self._reported_at > 1):

@@ -75,13 +75,13 @@ class Broker:
 
 
 @contextlib.contextmanager
-def subscriber(port, topic="tropod/#", session=""):
-    """Yield a list that grows with the JSON messages received. A named session is kept while the client is away."""
+def subscriber(port, topic="tropod/#", session="", keep=lambda message: message):
+    """Yield a list that grows with what `keep` makes of each JSON message. A named session outlasts the client."""
     received, ready = [], threading.Event()
     client = paho.Client(paho.CallbackAPIVersion.VERSION2, session, clean_session=not session)
     client.on_connect = lambda *_: client.subscribe(topic, qos=1)
     client.on_subscribe = lambda *_: ready.set()
-    client.on_message = lambda _client, _data, message: received.append(json.loads(message.payload))
+    client.on_message = lambda _client, _data, message: received.append(keep(json.loads(message.payload)))
     client.reconnect_delay_set(1, 1)
     client.connect("127.0.0.1", port)
     client.loop_start()

@@ -21,7 +21,7 @@ from .stream import StreamDecoder
 from .ublox_setup import setup_commands
 
 FAST_BAUD = 460800
-GATHER_S = 0.005
+GATHER_S = 0.015
 """A UART hands over a few bytes at a time, and waking for each would cost more than the decoding."""
 
 _VERSION_POLL = ubx_frame(0x0A04)
@@ -105,7 +105,7 @@ class _Session:
     async def run(self, emit: Emit) -> None:
         self._set_up()
         while not self._watch.dead or await self._call_out(emit):
-            await self._listen(emit, self._patience.tick_s)
+            await self._listen(emit, self._patience.tick_s * (8 if self._link.health.ok else 1))
             if self._watch.garbled or self._watch.silent:
                 self._link.health = self._fault()
                 if self._gives_up() or not self._port.is_current:
@@ -128,7 +128,7 @@ class _Session:
             binary = counts.frames | {"nmea": 0} != before.frames | {"nmea": 0}
             self._known = heard = binary or b"$G" in data
         corrupt_bytes = counts.corrupt_bytes - before.corrupt_bytes
-        pause_s = GATHER_S if 0 < len(data) < 64 else 0
+        pause_s = GATHER_S if 0 < len(data) < ports.READ_BYTES / 2 else 0
         self._watch.note(waited_s + pause_s, len(data), heard=heard, corrupt_bytes=corrupt_bytes, baud=self._port.baud)
         if counts.overflows > before.overflows:
             self._watch.note_overflow()
@@ -140,7 +140,8 @@ class _Session:
                 await self._link.record(data)
             for event in events:
                 await emit(event)
-        await asyncio.sleep(pause_s)
+        if data:
+            await asyncio.sleep(pause_s)
 
     def _keep_set_up(self, events: list[Event], *, was_reset: bool) -> None:
         epoch = next((event for event in events if isinstance(event, Epoch)), None)

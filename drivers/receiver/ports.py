@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import re
+import select
 import socket
 import termios
 from collections.abc import Collection
@@ -33,6 +34,8 @@ class Port:
         self.name = name
         self._device = device
         self._number = device.fileno()
+        self._poll = select.poll()
+        self._poll.register(self._number, select.POLLIN)
         self._path = os.path.realpath(name)
         self.is_usb = os.path.basename(self._path).startswith("ttyACM")
         """Whether this is a receiver's own USB port. An adapter's far end is a UART."""
@@ -59,22 +62,22 @@ class Port:
 
     async def read(self, timeout_s: float) -> bytes:
         """Return what has come, or nothing if the time runs out."""
-        loop, ready = asyncio.get_running_loop(), asyncio.Event()
-        loop.add_reader(self._number, ready.set)
-        try:
-            async with asyncio.timeout(timeout_s):
-                await ready.wait()
+        if not self._poll.poll(0):
+            loop, woken = asyncio.get_running_loop(), asyncio.Event()
+            timer = loop.call_later(timeout_s, woken.set)
+            loop.add_reader(self._number, woken.set)
+            try:
+                await woken.wait()
+            finally:
+                timer.cancel()
+                loop.remove_reader(self._number)
+            if not self._poll.poll(0):
+                return b""
+        with contextlib.suppress(BlockingIOError):
             if data := os.read(self._number, READ_BYTES):
                 return data
-        except BlockingIOError:
-            return b""
-        except TimeoutError as error:
-            if error.errno:  # the connection's own, not ours
-                raise
-            return b""
-        finally:
-            loop.remove_reader(self._number)
-        raise OSError("the other end closed it, or another program is reading it")
+            raise OSError("the other end closed it, or another program is reading it")
+        return b""
 
     def write(self, data: bytes) -> None:
         """Send a short command. If nothing reads them they are dropped, since all are sent again when needed."""

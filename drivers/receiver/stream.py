@@ -66,7 +66,7 @@ class StreamDecoder:
         self._site = SiteDescription()
         self._leap_s: int | None = None
         self._rawx_s = -math.inf
-        self._week_is_guessed = False
+        self._week_is_guessed = self._is_from_receiver = False
         self._undated: deque[Frame] = deque()
         self._events: list[Event] = []
 
@@ -97,6 +97,7 @@ class StreamDecoder:
         return events
 
     def _take(self, frame: Frame) -> None:
+        self._is_from_receiver |= frame.protocol != "rtcm" or frame.kind in MSM_MESSAGES
         if frame.protocol == "nmea":
             self._take_sentence(frame.payload)
         elif frame.protocol == "ubx":
@@ -158,10 +159,7 @@ class StreamDecoder:
                     self._set_time(time_s)
             self.counts.navigation_frames += kind in EPHEMERIS_MESSAGES
             # The guess may be a host clock far from a recording's date, so it serves only a stream of corrections.
-            frames = self.counts.frames
-            of_receiver = (
-                kind in EPHEMERIS_MESSAGES or self.counts.observation_frames or frames["ubx"] or frames["nmea"]
-            )
+            of_receiver = self._is_from_receiver or kind in EPHEMERIS_MESSAGES
             self._decode_corrections(payload, self.time_s or (None if of_receiver else self._weeks.guess_s))
 
     def _take_observations(self, frame: Frame) -> None:

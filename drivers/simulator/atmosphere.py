@@ -40,7 +40,7 @@ class Weather:
 
     pressure_hpa: float = 1002.0
     temperature_k: float = 296.15
-    relative_humidity_pct: float = 70.0
+    relative_humidity_pct: float = 82.0
     zenith_wet_delay_m: float = 0.16
     wet_scale_height_m: float = 1600.0
 
@@ -60,11 +60,12 @@ class Weather:
         size = self.zenith_wet_delay_m / self.wet_scale_height_m
         for _ in range(60):
             wet = np.minimum(fixed + size * free, saturated)
-            # Exact for exponential layers, as the ray tracer takes them.
-            ratio = self.zenith_wet_delay_m / np.sum(np.diff(_HEIGHT_M) * np.diff(wet) / np.diff(np.log(wet)))
+            # Simpson's rule on exponential layers, as the ray tracer takes them.
+            means = (wet[:-1] + 4 * np.sqrt(wet[:-1] * wet[1:]) + wet[1:]) / 6
+            ratio = self.zenith_wet_delay_m / (np.diff(_HEIGHT_M) @ means)
             if abs(ratio - 1) < 1e-5:
                 break
-            size *= abs(ratio)
+            size *= ratio
         else:
             raise InputError(
                 f"air at {self.temperature_k:.0f} K and {self.relative_humidity_pct:.0f}% cannot have a wet delay of"

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from tests.receiver.streams import SUNDAY_S, capture, decode, frames_of, msm, pieces, plain, simulated, wrap
+from tests.receiver.streams import SUNDAY_S, capture, decode, frames_of, msm, pieces, plain, rawx, simulated, wrap
 from tropod.drivers.receiver.framing import nmea_frame
 from tropod.drivers.receiver.stream import StreamDecoder
 from tropod.retrieval.gnss.observations import Epoch
@@ -49,6 +49,13 @@ def test_events_do_not_depend_on_how_the_bytes_are_split(stream):
     events = [event for piece in pieces(stream, seed=1) for event in decoder.feed(piece)]
     assert expected
     assert plain(events + decoder.flush()) == expected
+
+
+def test_later_bytes_of_one_read_do_not_change_how_corrections_are_dated():
+    corrections, rest = wrap(frames_of(simulated(), 4076)[0]), rawx(week=2000)
+    decoder = StreamDecoder(SUNDAY_S)
+    apart = decoder.feed(corrections) + decoder.feed(rest)
+    assert plain(apart) == plain(decode(corrections + rest, near_s=SUNDAY_S))
 
 
 def test_junk_between_frames_changes_nothing(stream):

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from ..drivers.files.text import read_text
+from ..drivers.files.text import read_lines
 from ..retrieval.errors import InputError
 
 MAX_BYTES = 128 << 10
@@ -37,8 +37,7 @@ class Document:
 def read_document(path: Path) -> Document:
     """Parse a file within the limits above."""
     # Text copied from a web page brings no-break spaces, and an editor may leave tabs at the ends of lines.
-    lines = read_text(path, max_bytes=MAX_BYTES).replace("\xa0", " ").split("\n")
-    text = "\n".join(line.rstrip() for line in lines)
+    text = "\n".join(line.replace("\xa0", " ").rstrip() for line in read_lines(path, max_bytes=MAX_BYTES))
     document = Document(path)
     try:
         _check_depth(document, text)

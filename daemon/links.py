@@ -1,6 +1,6 @@
 """Every live input that the settings ask for."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from datetime import UTC, datetime
 
 from ..config.settings import Settings
@@ -15,9 +15,11 @@ from .sources import build_sources
 
 
 def build_links(
-    settings: Settings, report: Callable[[], Report], record: Callable[[bytes], Awaitable[None]] | None = None
+    settings: Settings,
+    report: Callable[[], Report],
+    recorders: Mapping[str, Callable[[bytes], Awaitable[None]]] = {},
 ) -> dict[str, Source]:
-    """Return the sources by the names that the status gives them. `record` is given the receiver's bytes."""
+    """Return the sources by the names that the status gives them. A recorder of that name is given its bytes."""
     receiver = settings.receiver
     if not receiver.port:
         raise InputError("receiver.port: this setting is required. Name the device, or write auto or tcp://host:port")
@@ -30,7 +32,8 @@ def build_links(
         # Only a guess at the week, for an RTCM stream that never tells it.
         near_s=max(from_utc(datetime.now(UTC)), from_utc(known) if (known := report().time) else 0),
     )
-    sources: dict[str, Source] = {"receiver": ReceiverLink(options, record), **build_sources(settings, report)}
+    sources: dict[str, Source] = {"receiver": ReceiverLink(options, recorders.get("receiver"))}
+    sources |= build_sources(settings, report, recorders.get("corrections"))
     if forecast := forecast_source(settings, report):
         sources["forecast"] = forecast
     return sources

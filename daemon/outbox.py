@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 import shutil
 import sqlite3
 import threading
@@ -120,7 +121,7 @@ class Outbox:
                 if number not in self._sent:
                     try:
                         yield _unpack(number, record)
-                    except (zlib.error, TypeError):
+                    except (zlib.error, TypeError, ValueError):
                         self._sent.add(number)
                         self._tell_of_damage("A stored message was damaged, and is skipped.")
 
@@ -223,4 +224,7 @@ def _pack(message: Message) -> Record:
 
 
 def _unpack(number: int, record: Record) -> Letter:
+    # The payload has a checksum of its own. A damaged topic could make the broker hang up at every try.
+    if not re.fullmatch(r"tropod/[\w.-]+/\w+", record.topic):
+        raise ValueError("not one of our topics")
     return Letter(number, record.topic, zlib.decompress(record.payload))

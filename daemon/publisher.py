@@ -48,7 +48,7 @@ class Publisher:
             "identifier": f"tropod-{will['station']}",
             "will": aiomqtt.Will(self._status_topic, encode(will), qos=1, retain=True),
             "keepalive": KEEPALIVE_S,
-            "timeout": math.inf,  # aiomqtt's own timeouts can swallow a cancellation on Python 3.11
+            "timeout": CONNECT_TIMEOUT_S,
         }
         make_client(settings)  # a bad certificate or password file is an error of the settings, so raise it now
         self._status = status
@@ -113,8 +113,7 @@ class Publisher:
     @contextlib.asynccontextmanager
     async def _connection(self) -> AsyncIterator[aiomqtt.Client]:
         client = make_client(self._settings, **self._options)
-        async with asyncio.timeout(CONNECT_TIMEOUT_S):
-            await client.__aenter__()
+        await client.__aenter__()
         try:
             yield client
         finally:
@@ -141,20 +140,25 @@ class Publisher:
 
     async def _send(self, client: aiomqtt.Client, letters: list[Letter]) -> None:
         async def send(letter: Letter) -> None:
-            await client.publish(letter.topic, letter.payload, qos=1)
+            await _publish(client, letter.topic, letter.payload)
             self._outbox.acknowledge(letter)
 
-        async with asyncio.timeout(ACKNOWLEDGE_TIMEOUT_S):
-            for error in await asyncio.gather(*map(send, letters), return_exceptions=True):
-                if error:
-                    raise error
+        for error in await asyncio.gather(*map(send, letters), return_exceptions=True):
+            if error:
+                raise error
 
     async def _send_status(self, client: aiomqtt.Client) -> None:
         for name, payload in self._retained:
-            await client.publish(name, payload, qos=1, retain=True)
+            await _publish(client, name, payload, retain=True)
         while True:
             self._new_status.clear()
             status = self._status()
-            await client.publish(self._status_topic, encode(status), qos=1, retain=True)
+            await _publish(client, self._status_topic, encode(status), retain=True)
             self._status_sent = status
             await self._new_status.wait()
+
+
+async def _publish(client: aiomqtt.Client, name: str, payload: bytes, *, retain: bool = False) -> None:
+    # Not aiomqtt's own timeout, which can swallow a cancellation on Python 3.11.
+    async with asyncio.timeout(ACKNOWLEDGE_TIMEOUT_S):
+        await client.publish(name, payload, qos=1, retain=retain, timeout=math.inf)

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import BinaryIO
 
+from ..config.settings import Settings
 from .report import Problem
 
 FILES = 10
@@ -56,3 +57,11 @@ class RawLog:
                 path.unlink()
         self._file = (self._folder / f"{self._name}-{max(numbered, default=0) + 1:06}.raw").open("ab", buffering=0)
         return self._file
+
+
+def raw_logs(settings: Settings) -> dict[str, RawLog]:
+    """Return the logs that the settings ask for, by the name of their source. They share the limit."""
+    storage = settings.storage
+    shares = {"receiver": 0.7, "corrections": 0.3} if settings.corrections.url else {"receiver": 1.0}
+    limits = {name: share * storage.raw_log_mb * 1e6 for name, share in shares.items()}
+    return {name: RawLog(storage.folder / "raw", name, limit) for name, limit in limits.items() if limit}

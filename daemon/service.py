@@ -25,7 +25,7 @@ from .notify import notify
 from .outbox import Outbox
 from .pipeline import Pipeline
 from .publisher import Publisher
-from .raw_log import RawLog
+from .raw_log import RawLog, raw_logs
 from .report import Problem
 from .store import sample_latest
 from .web.history import POINT_S, SPAN_S
@@ -54,20 +54,21 @@ class Service:
         self._monitor = Monitor(station, settings.receiver.interval_s, simulated=simulated)
         self._dashboard = Dashboard(settings)
         self._exports = ScheduledExports(settings)
-        self._raw_log = RawLog(folder / "raw", "receiver", settings.storage.raw_log_mb * 1e6)
+        self._raw_logs = raw_logs(settings)
         retained = discovery_messages(station) if settings.mqtt.home_assistant else []
         self.publisher = Publisher(settings.mqtt, outbox, self._status, self._offline(stopped=False), retained)
         make_pipeline = partial(Pipeline, settings, simulated=simulated)
         self._worker = Worker(make_pipeline, Checkpoints(folder, station), outbox, self._faults, self._pass_on)
-        record = self._record if settings.storage.raw_log_mb else None
-        self._sources = build_links(settings, lambda: self._worker.report, record)
+        recorders = {name: partial(self._record, raw_log) for name, raw_log in self._raw_logs.items()}
+        self._sources = build_links(settings, lambda: self._worker.report, recorders)
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Run for the length of the block. The parts stop in the order of the data, so that none is left behind."""
         self._faults.attempt(self._show_history)
         async with contextlib.AsyncExitStack() as parts:
-            parts.callback(self._raw_log.close)
+            for raw_log in self._raw_logs.values():
+                parts.callback(raw_log.close)
             await parts.enter_async_context(self._kept_going("page", self._serve_page))
             await parts.enter_async_context(self._kept_going("broker", self.publisher.run))
             parts.push_async_callback(self.publisher.finish, self._offline(stopped=True))
@@ -107,8 +108,8 @@ class Service:
         for message in messages:
             self._faults.attempt(self._dashboard.record, message)
 
-    def _record(self, data: bytes) -> Awaitable[None]:
-        return self._worker.put(partial(self._raw_log.write, data))
+    def _record(self, raw_log: RawLog, data: bytes) -> Awaitable[None]:
+        return self._worker.put(partial(raw_log.write, data))
 
     def _show_history(self) -> None:
         per_point = 2 * max(1, POINT_S // self._settings.receiver.interval_s)
@@ -154,7 +155,7 @@ class Service:
         problems = [
             self._faults.problem,
             self._worker.checkpoints.problem,
-            self._raw_log.problem,
+            *(raw_log.problem for raw_log in self._raw_logs.values()),
             self._page_problem,
             None if exports.ok else Problem(exports.code, exports.detail, exports.cure, blocking=False),
         ]

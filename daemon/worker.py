@@ -120,6 +120,8 @@ class Worker:
             self._attempt(self._pipeline.handle, event)
 
     def _tidy(self, idle: bool) -> None:
+        if idle:
+            self._outbox.flush()
         if self._unreported and (idle or time.monotonic() - self._reported_at > 1):
             self._refresh_report()
         if self._unsaved and not self._failed_epochs and self.checkpoints.due(idle=idle):

@@ -2,6 +2,7 @@
 
 import json
 import random
+import resource
 import socket
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from tests.brokers import Broker, free_port, needs_mosquitto, subscriber, wait_f
 from tests.service.station import TROPOD, Station, codes, of_kind
 from tests.service.terminals import Terminal
 from tropod.daemon.store import read_messages
+from tropod.drivers.simulator.receiver import SimulatedReceiver
 
 STATUS_SCHEMA = json.loads((files("tropod.daemon.messages") / "schemas/status.json").read_text())
 
@@ -67,6 +69,9 @@ def test_bytes_become_the_pipelines_own_profiles(tmp_path, port, broker, sky, co
         port.feed(sky.bytes(0, 60))
         assert profiles(received, 60) == sky.profiles
         wait_for(lambda: of_kind(received, "status")[-1]["state"] == "good")
+        assert station.stop() == 0
+    assert (station.state / "state.npz").exists()
+    assert "Traceback" not in station.log
     assert len(of_kind(received, "delays")) == 60
     for status in of_kind(received, "status"):
         jsonschema.validate(status, STATUS_SCHEMA)
@@ -164,6 +169,32 @@ def test_a_replaced_terminal_is_named_in_the_status_and_picked_up(tmp_path, port
             second.feed(sky.bytes(10, 20))
             assert profiles(received, 20) == sky.profiles[:20]
             wait_for(lambda: of_kind(received, "status")[-1]["healthy"])
+
+
+def test_a_full_disk_stops_nothing(tmp_path, port, broker, sky):
+    station = Station(tmp_path, port.name, mqtt={"url": broker.url}, storage={"raw_log_mb": 10})
+    with subscriber(broker.port) as received, station:
+        resource.prlimit(station.process.pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
+        port.feed(sky.bytes(0, 20))
+        assert profiles(received, 20) == sky.profiles[:20]
+        assert {"store_unwritable", "raw_log_failed"} < set(codes(station.wait_for_problem("state_not_saved")))
+
+
+def test_the_raw_log_holds_the_corrections_too(tmp_path, port):
+    receiver = SimulatedReceiver(corrections="apart")
+    with socket.create_server(("127.0.0.1", 0)) as caster:
+        caster.settimeout(60)
+        corrections = {"url": f"tcp://127.0.0.1:{caster.getsockname()[1]}"}
+        with Station(tmp_path, port.name, corrections=corrections, storage={"raw_log_mb": 10}) as station:
+            with caster.accept()[0] as client:
+                for _ in range(5):
+                    port.feed(receiver.next_epoch())
+                    client.sendall(receiver.correction_bytes)
+            station.wait_for_problem("caster_closed")
+            wait_for(lambda: len(list(read_messages(station.state, kinds=["delays"]))) == 5)
+            assert station.stop() == 0
+    replayed = subprocess.check_output([*TROPOD, "replay", station.state / "raw"], stderr=subprocess.DEVNULL)
+    assert of_kind(map(json.loads, replayed.splitlines()), "delays")[-1]["orbit_source"] == "ssr"
 
 
 def test_the_watchdog_is_fed_with_no_receiver_and_no_broker(tmp_path):

@@ -63,7 +63,7 @@ def test_an_id_cannot_alter_a_topic(refusal, name):
         (START + "reciever: {port: auto}\n", "Did you mean receiver?"),
         ("STATION: {id: A}\n", "Did you mean station?"),
         (START + "receiver: {interval: 5}\n", "Did you mean interval_s?"),
-        (START + "receiver:\nbaud: 9600\n", "receiver.baud? Check the indentation"),
+        (START + "receiver:\nbaud: 9600\n", "Did you mean receiver.baud"),
         (START + "receiver:\n  port: a\n  port: b\n", "line 4: receiver.port is given twice, first on line 3"),
         (START + "receiver:\n  baud: fast\n", "line 3: receiver.baud: should be a valid integer, or should be 'auto'"),
         (START + "receiver:\n  port:auto\n", "a space after each colon"),

@@ -5,6 +5,10 @@ python -m benchmarks.profile_skill [STATION...]
 The ratios are those of ../shared/checks/profile_skill.py: RMS error over that of a linear regression trained on site.
 """
 
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import sys
 from collections import defaultdict
 from dataclasses import replace

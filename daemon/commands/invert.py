@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from ...retrieval.errors import InputError
+from ...retrieval.site import Position
 
 _MOST_WARNINGS = 20
 
@@ -50,7 +51,15 @@ def invert(
     settings = ProfileSettings.model_validate({"method": method.value, "prior_file": prior})
     site_prior = read_prior(prior) if prior else None
     profilers: dict[str, Profiler] = {}
-    seen, bad, stale = 0, 0, False
+
+    def profiler_for(station: str, position: Position) -> Profiler:
+        if station not in profilers:
+            profilers[station] = profiler = Profiler(settings, site_prior)
+            if forecast:
+                profiler.background.set_forecast(read_forecast(forecast, position.latitude_deg, position.longitude_deg))
+        return profilers[station]
+
+    seen, bad, stale = 0, 0, 0
     for place, message in read_placed_messages(delays):
         if kind(message) != "delays":
             continue
@@ -58,30 +67,23 @@ def invert(
         try:
             if message["schema"] != SCHEMA:
                 raise InputError(f"schema: this tropod reads {SCHEMA}, not {message['schema']}")
-            epoch = parse_delays(message)
+            epoch, station, simulated = parse_delays(message), message["station"], message.get("simulated") is True
+            results = profiler_for(station, epoch.position).messages(
+                station, epoch, simulated=simulated, kernel=kernels
+            )
         except InputError as error:
+            if forecast and str(error).startswith(str(forecast)):
+                raise
             bad += 1
             if bad <= _MOST_WARNINGS:
                 log.warning("%s: %s", place, error)
             continue
-        station = message["station"]
-        if station not in profilers:
-            profilers[station] = Profiler(settings, site_prior)
-            if forecast:
-                place_deg = epoch.position.latitude_deg, epoch.position.longitude_deg
-                profilers[station].background.set_forecast(read_forecast(forecast, *place_deg))
-        if (
-            forecast
-            and not stale
-            and not (name := profilers[station].background.name(epoch.time)).startswith("forecast")
-        ):
-            stale = True
-            log.warning("%s does not cover %s; at such times the background is %s", forecast, message["time"], name)
-        simulated = message.get("simulated") is True
-        for result in profilers[station].messages(station, epoch, simulated=simulated, kernel=kernels):
-            sys.stdout.buffer.write(encode(result) + b"\n")
+        stale += bool(forecast) and not results[0]["background"].startswith("forecast:")
+        sys.stdout.buffer.write(b"".join(encode(result) + b"\n" for result in results))
         sys.stdout.flush()
+    if stale:
+        log.warning("%s does not cover the times of %d of %d profiles, which use climatology", forecast, stale, seen)
     if not seen:
         raise InputError(f"{delays}: no {SCHEMA} message; `tropod replay` and `tropod subscribe` write them")
     if bad:
-        raise InputError(f"{delays}: {bad} of {seen} delays messages gave no profile, for the reasons above")
+        raise InputError(f"{delays}: {bad} of {seen} delays messages gave no profile; see the warnings above")

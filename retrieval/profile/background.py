@@ -42,7 +42,8 @@ class Background:
 
     def prior(self, time: datetime, position: Position, *, with_forecast: bool = True) -> Prior:
         """Return the mean and covariance of the state."""
-        place = round(position.latitude_deg, 1), round(position.longitude_deg, 1), round(position.altitude_m)
+        altitude_m = min(max(position.altitude_m, -600), 9000)  # a first fix can be far out
+        place = round(position.latitude_deg, 1), round(position.longitude_deg, 1), round(altitude_m)
         return self._prior(_period(time), place, with_forecast)
 
     def surface(self, time: datetime, position: Position) -> Surface:

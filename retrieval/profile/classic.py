@@ -50,6 +50,7 @@ def classic(prior: Prior, measurements: Measurements) -> Profile:
         after[HUMIDITY, HUMIDITY] * np.outer(per_refractivity, per_refractivity),
         before.diagonal()[HUMIDITY] * per_refractivity**2,
         kernel,
+        gain.T[HUMIDITY] * per_refractivity[:, None],
     )
     return summarize("classic", prior, column, errors, solution, 0)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Integers
 from ..delays.result import Delays
+from ..errors import InputError
 from ..site import Surface
 
 _FIELDS = ("pressure_hpa", "temperature_k", "relative_humidity_pct")
@@ -14,6 +15,8 @@ _FORECAST_SIGMA = np.array([1.5, 2.5, 0.12])
 _SHARED_MODEL_SIGMA_M, _OWN_MODEL_SIGMA_M = 0.001, 0.0001
 """At the zenith: the error of the refractivity constants, and that of the levels' spacing."""
 _LEAST_OWN_ZENITH_SIGMA_M = 0.001
+_USELESS_SIGMA_M = 10
+"""A larger error tells no less, and would only spoil the arithmetic."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +67,8 @@ def gather(delays: Delays, sensor: SensorErrors, *, prior_is_forecast: bool) -> 
     covariance = np.diag(own_sigma**2)
     covariance[len(sensed) :, len(sensed) :] += covariance_m2 + _SHARED_MODEL_SIGMA_M**2 * mapping * mapping[:, None]
     values = np.concatenate([readings[sensed], delay_m])
+    if not np.isfinite(values.sum() + covariance.sum()) or elevation_deg.min() < 0:
+        raise InputError("the delays, their errors and the surface readings must be finite, and no elevation negative")
     return Measurements(sensed, elevation_deg, values, covariance, readings, np.where(made, sigma, 1e6))
 
 
@@ -85,5 +90,6 @@ def _zenith_and_slants(delays: Delays) -> tuple[Array, Array, Array]:
     mapping = delay_m / delays.ztd_m
     # The zenith delay may well be one of the rays scaled, so it is no better than they are.
     own_m = max(_LEAST_OWN_ZENITH_SIGMA_M, float((slants.sigma_m / mapping[1:]).min())) if len(slant_m) else 0
-    covariance_m2 = np.diag(np.append(own_m, slants.sigma_m) ** 2) + delays.ztd_sigma_m**2 * np.outer(mapping, mapping)
+    sigma_m = np.minimum(np.append(min(own_m, delays.ztd_sigma_m), slants.sigma_m), _USELESS_SIGMA_M * mapping)
+    covariance_m2 = np.diag(sigma_m**2) + min(delays.ztd_sigma_m, _USELESS_SIGMA_M) ** 2 * np.outer(mapping, mapping)
     return np.append(90, slants.elevation_deg), delay_m, covariance_m2

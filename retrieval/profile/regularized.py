@@ -81,4 +81,4 @@ def humidity_errors(atmosphere: Atmosphere, solution: Solution, covariance: Arra
 
     before, removed = carry(carry(covariance).T), carry(gain.T)
     response = solution.white_jacobian[:, HUMIDITY] / (at_saturation * atmosphere.humidity_slope)
-    return HumidityErrors(before - removed @ removed.T, before.diagonal(), removed @ response)
+    return HumidityErrors(before - removed @ removed.T, before.diagonal(), removed @ response, removed)

@@ -7,7 +7,7 @@ from datetime import datetime
 from ..arrays import Array
 from ..atmosphere.column import Column
 
-_LEAST_GNSS_SIGNAL = 0.3
+_LEAST_GNSS_SIGNAL, _LEAST_GNSS_IWV_SHARE = 0.5, 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,11 +22,13 @@ class Diagnostics:
     degrees_of_freedom: float
     """For signal: how many independent quantities the measurements fixed."""
     gnss_degrees_of_freedom: float
+    gnss_iwv_share: float
+    """How much of the variance of IWV the delays removed. In dry air with no barometer they measure only pressure."""
 
     @property
     def measured(self) -> bool:
-        """Whether the delays told anything that the background and the surface readings had not."""
-        return self.gnss_degrees_of_freedom >= _LEAST_GNSS_SIGNAL
+        """Whether the delays told anything about humidity that the background and the surface readings had not."""
+        return self.gnss_degrees_of_freedom >= _LEAST_GNSS_SIGNAL and self.gnss_iwv_share >= _LEAST_GNSS_IWV_SHARE
 
     @property
     def faults(self) -> tuple[str, ...]:

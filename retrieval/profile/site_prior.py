@@ -72,7 +72,7 @@ class SiteClimate:
 
     def __init__(self, site: SitePrior, climatology: Climatology) -> None:
         self._site, self._climatology = site, climatology
-        self._fit = lru_cache(maxsize=1)(self._fit_departures)
+        self._fit = lru_cache(maxsize=2)(self._fit_departures)
         self._scatter = lru_cache(maxsize=80)(self._seasonal_scatter)
 
     def refine(self, built_in: Moments, time_s: float, position: Position) -> Moments:

@@ -24,6 +24,8 @@ class HumidityErrors:
     covariance: Array
     prior_variance: Array
     averaging_kernel: Array
+    removed: Array
+    """[level, measurement]: squared, the variance that each measurement removed after those before it."""
 
 
 def summarize(
@@ -37,6 +39,8 @@ def summarize(
     vapour_kg_m2 = _LAYER_M * column.vapour_pa / (air.VAPOUR_GAS_CONSTANT * column.temperature_k)
     air_kg_m2 = vapour_kg_m2 / humidity
     variance = errors.covariance.diagonal()
+    iwv_variance = float(air_kg_m2 @ errors.covariance @ air_kg_m2)
+    by_gnss = air_kg_m2 @ errors.removed[:, sensed_count:]
     diagnostics = Diagnostics(
         iterations=solution.iterations,
         converged=solution.converged,
@@ -44,6 +48,7 @@ def summarize(
         measurements=len(solution.signal),
         degrees_of_freedom=float(solution.signal.sum()),
         gnss_degrees_of_freedom=float(solution.signal[sensed_count:].sum()),
+        gnss_iwv_share=1 - iwv_variance / (iwv_variance + float(by_gnss @ by_gnss)),
     )
     return Profile(
         method=method,
@@ -56,7 +61,7 @@ def summarize(
         covariance_g2_kg2=1e6 * errors.covariance,
         averaging_kernel=errors.averaging_kernel,
         iwv_kg_m2=float(vapour_kg_m2.sum()),
-        iwv_sigma_kg_m2=float(np.sqrt(air_kg_m2 @ errors.covariance @ air_kg_m2)),
+        iwv_sigma_kg_m2=iwv_variance**0.5,
         diagnostics=diagnostics,
         pull=solution.pull,
     )

@@ -18,7 +18,7 @@ class CorrectionSettings(Section):
     password: SecretStr | None = None
     password_file: Path | None = None
     ca_file: Path | None = None
-    reference_point: Literal["auto", "phase_centre", "centre_of_mass"] = "auto"
+    reference_point: Literal["auto", "phase_centre", "first_frequency", "centre_of_mass"] = "auto"
     stale_after_s: float = Field(default=120, gt=0)
 
     @field_validator("url")

@@ -11,6 +11,7 @@ from ..retrieval.arrays import Saved, nest, part_of
 from ..retrieval.delays.estimator import Estimator, Obstacle, Options
 from ..retrieval.delays.result import Delays
 from ..retrieval.errors import InputError
+from ..retrieval.gnss.antennas import Reference
 from ..retrieval.gnss.geodesy import to_ecef
 from ..retrieval.gnss.observations import Epoch
 from ..retrieval.gnss.orbits import Orbits
@@ -43,7 +44,7 @@ class Pipeline:
         self._profiler = Profiler(settings.profile)
         self._calibration = Calibration(settings)
         self._surroundings = Surroundings(settings.weather, self._profiler.background)
-        self._orbits = Orbits(settings.corrections.stale_after_s, _is_centre_of_mass(settings))
+        self._orbits = Orbits(settings.corrections.stale_after_s, _stream_reference(settings))
         self._estimator = Estimator(_options(settings), self._orbits, self._surroundings)
         self._seen_s = self._published_s = -math.inf
         self._leap_s: int | None = None
@@ -175,12 +176,13 @@ class Pipeline:
         return " ".join(map(str, (*(station.antenna or "").split(), *place)))
 
 
-def _is_centre_of_mass(settings: Settings) -> bool:
-    """The IGS names such streams SSRC…, and those of the phase centre SSRA…."""
+def _stream_reference(settings: Settings) -> Reference:
+    """No message states it, but the mountpoints' names do."""
     corrections = settings.corrections
     if corrections.reference_point != "auto":
-        return corrections.reference_point == "centre_of_mass"
-    return (corrections.url or "").rstrip("/").rpartition("/")[2].upper().startswith("SSRC")
+        return Reference[corrections.reference_point.upper()]
+    prefix = (corrections.url or "").rstrip("/").rpartition("/")[2][:4].upper()
+    return {"SSRA": Reference.FIRST_FREQUENCY, "SSRC": Reference.CENTRE_OF_MASS}.get(prefix, Reference.PHASE_CENTRE)
 
 
 def _options(settings: Settings) -> Options:

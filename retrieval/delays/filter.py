@@ -97,15 +97,15 @@ class Filter:
         self._lift_sigma_m = noise.LIFT_SIGMA_M if has_loading else noise.LIFT_WITHOUT_LOADING_SIGMA_M
         satellite, elapsed_s = rays.pairs.satellite, time_s - self.time_s
         factors = self.noise.factors(rays.lines.elevation_deg, satellite, rays.states.source)
-        walk_m2 = self._set_satellite_noise(rays, factors[2]) * elapsed_s
+        walk_m2 = self._set_satellite_noise(rays, factors[1], factors[4]) * elapsed_s
         new = self._renew_arcs(time_s, rays)
-        clock_m2 = self._predict(time_s, rays, factors[3])
+        clock_m2 = self._predict(time_s, rays, factors[2])
         suspect = self.arcs.ionosphere_jumped(rays.pairs, time_s, new) | (self.arcs.doubted[satellite] > 0) & ~new
         self.time_s = self.arcs.seen_s[satellite] = time_s
 
         state, first = self.state, self.state.first_state[satellite]
         base_m, partials = self.mapping.toward(rays.lines.sight)
-        white_m2, ray_m2 = noise.ray_variances_m2(partials[:, 0]) * factors[:2]
+        white_m2, ray_m2 = noise.ray_variances_m2(partials[:, 0]) * factors[::3]
         rows, ray_m = np.arange(len(satellite)), np.sqrt(ray_m2)
         design = self._design(rays.lines.sight, partials)
         design[rows, first + AMBIGUITY] = design[rows, first + CLOCK] = 1
@@ -127,20 +127,25 @@ class Filter:
         state.correct(design, spread, screened)
         moved |= state.accept_move(_LEAST_MOVE_M, _MOVE_CHI_SQUARED)
 
-        ray, ray_variance = state.mean[first + RAY], state.covariance[first + RAY, first + RAY]
         precision = screened.precision * tested
-        # An outlier counts too, up to a limit, or a satellite that is noisier than assumed would only be shut out.
-        excess = np.minimum(screened.surprise**2, _LARGEST_SQUARE) - 1
-        slopes = np.array([white_m2, white_m2, walk_m2, clock_m2]) * (precision * excess)
-        slopes[1] = np.minimum(ray * ray + ray_variance - 1, _LARGEST_SQUARE) * tested
-        slopes[2:] += screened.rejected * (_LARGEST_SQUARE / 2) * (np.array([walk_m2, clock_m2]) > white_m2)
-        self.noise.learn(slopes, elapsed_s)
-
+        self.noise.learn(self._slopes(first, screened, precision, np.array([white_m2, walk_m2, clock_m2])), elapsed_s)
+        ray = state.mean[first + RAY]
         residual_m = ray_m * ray + white_m2 * screened.surprise * np.sqrt(precision)
         others, beyond_zenith = partials[:, 1:], slice(SHAPE.start, GRADIENT.stop)
         variance_m2 = white_m2 + ray_m2 + np.vecdot(others @ state.covariance[beyond_zenith, beyond_zenith], others)
         delay_m = base_m + partials @ state.mean[AIR] + residual_m
         return Outcome(tested | starting, tested, screened.rejected, delay_m, np.sqrt(variance_m2), residual_m, moved)
+
+    def _slopes(self, first: Integers, screened: Screened, precision: Array, added_m2: Array) -> Array:
+        """Return how each learned factor should change. `added_m2` is the white noise, the walk and the clock's."""
+        excess = np.minimum(screened.surprise**2, _LARGEST_SQUARE) - 1
+        quick = added_m2 * (precision * excess)
+        # An outlier counts too, or a satellite that is noisier than assumed would only be shut out.
+        quick[1:] += screened.rejected * (_LARGEST_SQUARE / 2) * (added_m2[1:] > added_m2[0])
+        # The slow errors are in standard deviations, so their mean squares should be one.
+        states = first + np.array([[RAY], [DRIFT]])
+        squares = self.state.mean[states] ** 2 + self.state.covariance[states, states]
+        return np.concatenate([quick, np.minimum(squares - 1, _LARGEST_SQUARE) * (precision > 0)])
 
     def take_codes(self, rays: Rays, code_m: Array) -> None:
         """Take in pseudoranges, less their modelled ranges."""
@@ -158,13 +163,13 @@ class Filter:
         design[:, LIFT] = design[:, POSITION.stop - 1]
         return design
 
-    def _set_satellite_noise(self, rays: Rays, factor: Array) -> Array:
+    def _set_satellite_noise(self, rays: Rays, walk_factor: Array, drift_factor: Array) -> Array:
         """Set how fast each range error changes, and return the learned part of its walk in m²/s."""
         satellite, on_l5 = rays.pairs.satellite, rays.pairs.signals[:, 1] // PER_BAND == 5
         walk_m2_s, drift_m_s = noise.satellite_errors(satellite, rays.states.source, on_l5, rays.offset_unknown)
-        walk_m2_s *= factor
+        walk_m2_s *= walk_factor
         self.arcs.walk_m2_s[satellite] = walk_m2_s + rays.lines.yaw_uncertain * (noise.YAW_WALK_M**2 / noise.HOUR_S)
-        self.arcs.drift_m_s[satellite] = drift_m_s
+        self.arcs.drift_m_s[satellite] = drift_m_s * np.sqrt(drift_factor)
         return walk_m2_s
 
     def _renew_arcs(self, time_s: float, rays: Rays) -> Flags:

@@ -87,7 +87,7 @@ class Site:
         body_x, body_y, down = body_axes(position_m, toward_sun)
         along_body = np.array([dot(body_x, sight), dot(body_y, sight), dot(down, sight)]).T
         satellites.prepare(satellite, bands, time_s)
-        range_m += dot(satellites.offset_m[satellite], along_body) * states.centre_of_mass
+        range_m += dot(satellites.offset_m[satellite, states.reference], along_body)
         nadir_deg = np.degrees(np.arccos(np.minimum(-along_body[:, 2], 1)))
         range_m += satellites.variation_m(satellite, nadir_deg) * (states.source != Source.BROADCAST)
         if receiver:

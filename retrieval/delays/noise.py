@@ -10,32 +10,32 @@ HOUR_S = 3600.0
 
 # The air. Its delay wanders faster when there is more vapour in it.
 ZTD_FIRST_SIGMA_M = 0.12
-ZTD_WALK_DRY_M = 0.0015  # in an hour
-ZTD_WALK_SHARE = 0.02  # of the wet delay, in an hour
-ZTD_RATE_SHARE_PER_HOUR = 0.03
-ZTD_RATE_MEMORY_S = 1 * HOUR_S
-SHAPE_MEMORY_S = 8 * HOUR_S
+ZTD_WALK_DRY_M = 0.001  # in an hour
+ZTD_WALK_SHARE = 0.005  # of the wet delay, in an hour
+ZTD_RATE_SHARE_PER_HOUR = 0.08
+ZTD_RATE_MEMORY_S = 0.5 * HOUR_S
+SHAPE_MEMORY_S = 2 * HOUR_S
 GRADIENT_DRY_M = 0.0003
 GRADIENT_SHARE = 0.003
-GRADIENT_MEMORY_S = 3 * HOUR_S
+GRADIENT_MEMORY_S = 18 * HOUR_S
 
 # The ground.
 POSITION_WALK_M = 0.0003  # in an hour
-LIFT_SIGMA_M = 0.002
-LIFT_WITHOUT_LOADING_SIGMA_M = 0.006
+LIFT_SIGMA_M = 0.005
+LIFT_WITHOUT_LOADING_SIGMA_M = 0.008
 LIFT_MEMORY_S = 3 * HOUR_S
 
 # A ray's own error, from multipath and turbulence. The terms multiply 1, the mapping function and its square.
-_RAY_TERMS_M2 = np.array([[0.002, 0.0012, 0.00002], [0.003, 0.0025, 0.0002]]) ** 2  # white, then slow
+_RAY_TERMS_M2 = np.array([[0.002, 0.0012, 0.00002], [0.003, 0.0025, 0.0004]]) ** 2  # white, then slow
 RAY_MEMORY_S = 600.0
 CODE_M = (1.5, 0.3)
 
 # Satellites. Rows are sources, worst first, and columns are GPS, GLONASS, Galileo and BeiDou.
 WALK_M = np.array(  # in an hour
-    [[0.12, 0.2, 0.03, 0.06], [0.03, 0.05, 0.015, 0.03], [0.004, 0.008, 0.004, 0.008], [0.002, 0.004, 0.002, 0.004]]
+    [[0.12, 0.2, 0.03, 0.06], [0.03, 0.05, 0.015, 0.03], [0.008, 0.016, 0.008, 0.016], [0.002, 0.004, 0.002, 0.004]]
 )
 DRIFT_M = np.array(  # in an hour
-    [[0.10, 0.2, 0.05, 0.08], [0.03, 0.05, 0.02, 0.03], [0.004, 0.008, 0.004, 0.008], [0.002, 0.004, 0.002, 0.004]]
+    [[0.2, 0.3, 0.1, 0.15], [0.03, 0.05, 0.02, 0.03], [0.004, 0.008, 0.004, 0.008], [0.002, 0.004, 0.002, 0.004]]
 )
 DRIFT_MEMORY_S = 2 * HOUR_S
 UNKNOWN_OFFSET_DRIFT_M = 0.03
@@ -45,13 +45,15 @@ L5_DRIFT_M = 0.02
 CODE_BY_SYSTEM = np.array([1.0, 3.0, 1.0, 1.5])
 
 _BIN_EDGES_DEG = np.array([1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 45, 60])
+_BY_ELEVATION, _BY_SATELLITE = len(_BIN_EDGES_DEG) + 1, len(Source) * SATELLITE_COUNT
 # For each kind of learned factor: how many there are, the gain for 30 s of one ray, and its least and greatest value.
 _KINDS = np.array(
     [
-        [len(_BIN_EDGES_DEG) + 1, 0.01, 0.05, 50],
-        [len(_BIN_EDGES_DEG) + 1, 0.005, 0.3, 20],
-        [len(Source) * SATELLITE_COUNT, 0.03, 0.02, 50],
-        [len(Source) * SATELLITE_COUNT, 0.05, 0.5, 100],
+        [_BY_ELEVATION, 0.01, 0.05, 50],  # white noise
+        [_BY_SATELLITE, 0.03, 0.02, 50],  # walk
+        [_BY_SATELLITE, 0.05, 0.5, 100],  # clock, between its samples
+        [_BY_ELEVATION, 0.005, 0.3, 20],  # a ray's slow error
+        [_BY_SATELLITE, 0.06, 0.5, 400],  # drift
     ]
 )
 _COUNTS = _KINDS[:, 0].astype(np.int64)
@@ -83,12 +85,12 @@ class LearnedNoise:
 
     def __init__(self) -> None:
         self._logarithms = np.zeros(len(_GAINS))
-        self._rows = np.empty((4, 0), np.int64)
+        self._rows = np.empty((len(_KINDS), 0), np.int64)
 
     def factors(self, elevation_deg: Array, satellite: Integers, source: Integers) -> Array:
-        """Return four rows, for each ray's white noise and slow error, and its satellite's walk and clock."""
+        """Return a row for each kind, and a column for each ray."""
         bins, satellites = _BIN_EDGES_DEG.searchsorted(elevation_deg), source * SATELLITE_COUNT + satellite
-        self._rows = np.array([bins, bins, satellites, satellites]) + _FIRST_OF_KIND
+        self._rows = np.array([bins, satellites, satellites, bins, satellites]) + _FIRST_OF_KIND
         return np.exp(self._logarithms[self._rows])
 
     def learn(self, slopes: Array, elapsed_s: float) -> None:

@@ -11,7 +11,7 @@ from .filter import Outcome
 from .sky import Rays
 
 # Errors that stay for hours, which the filter cannot see in its own residuals.
-_SYSTEMATIC_M = 0.001
+_SYSTEMATIC_M = 0.002
 _UNCALIBRATED_ANTENNA_M = 0.008
 _NO_SATELLITE_ANTENNAS_M = 0.005
 

@@ -28,7 +28,7 @@ def _cell_sights() -> Array:
 
 
 class ResidualMap:
-    """A day's residuals are gathered apart and join the map only afterwards, so today's weather never corrects itself."""
+    """A day's residuals join the map only when the day is over, so today's weather never corrects itself."""
 
     def __init__(self) -> None:
         self._table = np.zeros((4, _SHAPE[0] * _SHAPE[1]))

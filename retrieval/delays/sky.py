@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Array, Flags
-from ..gnss.antennas import ReceiverAntenna, SatelliteAntennas
+from ..gnss.antennas import ReceiverAntenna, Reference, SatelliteAntennas
 from ..gnss.orbits import States
 from ..gnss.products import Antenna, AntennaTable, OceanLoading
 from .geometry import Sightlines, Site
@@ -63,5 +63,5 @@ class Sky:
         if self._horizon_deg.size:
             azimuth_deg, elevation_deg = self._horizon_deg
             clear &= lines.elevation_deg >= np.interp(lines.azimuth_deg, azimuth_deg, elevation_deg, period=360)
-        unknown = states.centre_of_mass & ~self._satellite_antennas.known[pairs.satellite]
+        unknown = (states.reference == Reference.CENTRE_OF_MASS) & ~self._satellite_antennas.known[pairs.satellite]
         return Rays(take(pairs, clear), take(states, clear), take(lines, clear), step_m[clear], unknown[clear])

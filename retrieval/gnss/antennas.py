@@ -1,6 +1,7 @@
 """Antenna calibrations, combined for a pair of frequencies and laid out for quick look-up."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -12,6 +13,15 @@ _AZIMUTH_STEP_DEG = 5
 _AZIMUTHS_DEG = np.arange(0.0, 361 + _AZIMUTH_STEP_DEG, _AZIMUTH_STEP_DEG)
 _ZENITHS_DEG = np.arange(0.0, 92)
 _NADIRS_DEG = np.arange(0.0, 22)
+
+
+class Reference(IntEnum):
+    """The point on a satellite whose orbit is given."""
+
+    PHASE_CENTRE = 0
+    """That of the ionosphere-free combination."""
+    FIRST_FREQUENCY = 1
+    CENTRE_OF_MASS = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,20 +42,26 @@ def _pattern(antenna: Antenna, system: int, band: int) -> PhasePattern:
     if (system, band) in antenna.patterns:
         return antenna.patterns[system, band]
     wanted_hz = _frequency_hz(system, band)
-    gaps_hz = {key: np.nan_to_num(abs(_frequency_hz(*key) - wanted_hz), nan=1e9) for key in antenna.patterns}
+    gaps_hz = {key: min(1e9, abs(_frequency_hz(*key) - wanted_hz)) for key in antenna.patterns}
     return antenna.patterns[min(gaps_hz, key=gaps_hz.__getitem__)]
 
 
-def _combined(antenna: Antenna, bands: Bands, angles_deg: Array) -> tuple[Array, Array]:
+def _interpolation(given: Array, wanted: Array) -> Array:
+    """Return the matrix that joins given values by straight lines."""
+    place = np.interp(wanted, given, np.arange(len(given)))
+    return np.maximum(1 - np.abs(np.arange(len(given))[:, None] - place), 0)
+
+
+def _combined(antenna: Antenna, bands: Bands, angles_deg: Array, *, by_azimuth: bool = True) -> tuple[Array, Array]:
     """Return the ionosphere-free offset, and the variation by azimuth and angle. Past its end, a pattern is held."""
     ratio = (_frequency_hz(bands.system, bands.first) / _frequency_hz(bands.system, bands.second)) ** 2
-    offset_m, variation_m = np.zeros(3), np.zeros((len(_AZIMUTHS_DEG), len(angles_deg)))
+    offset_m, variation_m = np.zeros(3), np.zeros((len(_AZIMUTHS_DEG) if by_azimuth else 1, len(angles_deg)))
     for band, weight in (bands.first, ratio / (ratio - 1)), (bands.second, -1 / (ratio - 1)):
         pattern = _pattern(antenna, bands.system, band)
-        rows = np.array([np.interp(angles_deg, pattern.angle_deg, row) for row in pattern.variation_m])
+        rows = pattern.variation_m if by_azimuth else pattern.variation_m.mean(axis=0, keepdims=True)
+        rows = rows @ _interpolation(pattern.angle_deg, angles_deg)
         if len(rows) > 1:
-            given_deg = np.linspace(0, 360, len(rows))
-            rows = np.array([np.interp(_AZIMUTHS_DEG % 360, given_deg, column) for column in rows.T]).T
+            rows = _interpolation(np.linspace(0, 360, len(rows)), _AZIMUTHS_DEG % 360).T @ rows
         offset_m += weight * pattern.offset_m
         variation_m += weight * rows
     return offset_m, variation_m
@@ -84,10 +100,10 @@ class ReceiverAntenna:
 
 
 class SatelliteAntennas:
-    """Each satellite's offset from its centre of mass, and its variation with the nadir angle."""
+    """Each satellite's offset from each point of reference, and its variation with the nadir angle."""
 
     def __init__(self, table: AntennaTable | None, all_bands: tuple[Bands, ...]) -> None:
-        self.offset_m = np.zeros((SATELLITE_COUNT, 3))
+        self.offset_m = np.zeros((SATELLITE_COUNT, len(Reference), 3))
         self.known = np.zeros(SATELLITE_COUNT, bool)
         self.blind_in_shadow = np.zeros(SATELLITE_COUNT, bool)
         """True for those that steer by a sun sensor, and so stray in the Earth's shadow."""
@@ -109,8 +125,10 @@ class SatelliteAntennas:
         self._bands[satellite], self.known[satellite] = bands, antenna is not None
         self.offset_m[satellite] = self._variation_m[satellite] = 0
         if antenna:
-            self.offset_m[satellite], variation_m = _combined(antenna, self._all_bands[bands], _NADIRS_DEG)
-            self._variation_m[satellite] = variation_m[:-2].mean(axis=0)
+            pair = self._all_bands[bands]
+            offset_m, variation_m = _combined(antenna, pair, _NADIRS_DEG, by_azimuth=False)
+            self.offset_m[satellite, 1:] = offset_m - _pattern(antenna, pair.system, pair.first).offset_m, offset_m
+            self._variation_m[satellite] = variation_m[0]
         keeps_yaw = antenna is not None and antenna.name.startswith(("BLOCK IIR", "BLOCK III"))
         self.blind_in_shadow[satellite] = satellite // PER_SYSTEM in (GPS, GLONASS) and not keeps_yaw
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Saved
 from .corrections import ClockCorrections, CodeBiases, Corrections, OrbitCorrections
+from .signals import PER_BAND
 
 Row = tuple[float, ...]
 """A time, then that orbit's offsets and rates, or that clock's polynomial."""
@@ -26,8 +27,8 @@ class CorrectionStore:
     def __init__(self, stale_after_s: float) -> None:
         self.latest_s: float | None = None
         """The time of the newest clock correction taken up."""
-        self.code_bias_m: dict[tuple[int, int], float] = {}
-        """By satellite and signal."""
+        self._code_biases_m: dict[tuple[int, int], dict[int, float]] = {}
+        """By satellite and band, then by signal."""
         self._stale_after_s = stale_after_s
         self._waiting: deque[Corrections] = deque(maxlen=_MOST_WAITING)
         self._orbits: dict[int, dict[int, Row]] = {}
@@ -46,8 +47,9 @@ class CorrectionStore:
                 if message.time_s < time_s + _LONGEST_WAIT_S:
                     self._waiting.append(message)
             elif isinstance(message, CodeBiases):
-                signals = zip(message.satellite.tolist(), message.signal.tolist(), strict=True)
-                self.code_bias_m.update(zip(signals, message.bias_m.tolist(), strict=True))
+                rows = zip(message.satellite.tolist(), message.signal.tolist(), message.bias_m.tolist(), strict=True)
+                for satellite, signal, bias_m in rows:
+                    self._code_biases_m.setdefault((satellite, signal // PER_BAND), {})[signal] = bias_m
             elif isinstance(message, ClockCorrections):
                 self._learn_noise(message)
                 _keep(self._clocks, message, message.polynomial.tolist())
@@ -73,6 +75,11 @@ class CorrectionStore:
     def clock_noise_m2_s(self, satellite: int) -> float:
         """Return how fast the variance of this clock's error grows with the correction's age."""
         return self._noise_m2_s.get(satellite, _FIRST_NOISE_M2_S)
+
+    def code_bias_m(self, satellite: int, signal: int) -> float | None:
+        """Return a signal's bias, or else that of another on its band, which is far nearer to it than none."""
+        on_band = self._code_biases_m.get((satellite, signal // PER_BAND), {})
+        return on_band.get(signal, next(iter(on_band.values()), None))
 
     def forbids(self, satellite: int, time_s: float) -> bool:
         """Tell whether the provider has lately said not to use the satellite."""

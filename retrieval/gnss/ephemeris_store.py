@@ -90,7 +90,12 @@ class EphemerisStore:
         """Return the ephemeris that a correction names."""
         limit_s = _CORRECTED_S[satellite // PER_SYSTEM]
         for ephemeris in reversed(self._kept.get(satellite, ())):
-            if ephemeris.issue == issue and abs(time_s - ephemeris.orbit_time_s) <= limit_s and not _is_fnav(ephemeris):
+            # IGS SSR gives only the low eight bits of Galileo's issue.
+            if (
+                (ephemeris.issue - issue) % 256 == 0
+                and abs(time_s - ephemeris.orbit_time_s) <= limit_s
+                and not _is_fnav(ephemeris)
+            ):
                 return ephemeris
         return None
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Flags, Integers, Saved, nest, part_of
 from . import blocks
+from .antennas import Reference
 from .broadcast import broadcast_state, is_geostationary
 from .correction_store import CorrectionStore, Row
 from .corrections import ClockCorrections, CodeBiases, Corrections, OrbitCorrections
@@ -54,7 +55,7 @@ class States:
     velocity_m_s: Array
     clock_m: Array
     """Without the relativistic term."""
-    centre_of_mass: Flags
+    reference: Integers
     clock_known_s: Array
     """The time of the clock's last sample or correction."""
     clock_next_s: Array
@@ -66,11 +67,11 @@ class States:
 class Orbits:
     """Holds every source, and chooses among them satellite by satellite."""
 
-    def __init__(self, stale_after_s: float = 120, stream_is_centre_of_mass: bool = False) -> None:
+    def __init__(self, stale_after_s: float = 120, stream: Reference = Reference.PHASE_CENTRE) -> None:
         self.ephemerides = EphemerisStore()
         self.corrections = {Source.SSR: CorrectionStore(stale_after_s), Source.HAS: CorrectionStore(stale_after_s)}
         self.precise = PreciseStore()
-        self._centre_of_mass = np.array([False, False, stream_is_centre_of_mass, True])
+        self._references = np.array([Reference.PHASE_CENTRE, Reference.PHASE_CENTRE, stream, Reference.CENTRE_OF_MASS])
         self._chosen: dict[int, Choice] = {}
         self._chosen_s = -np.inf
         self._clocks: ClockTable | None = None
@@ -172,8 +173,7 @@ class Orbits:
             noise_m2_s[corrected] = [
                 self.corrections[choices[row].source].clock_noise_m2_s(int(satellite[row])) for row in corrected
             ]
-        centre_of_mass = self._centre_of_mass[source]
-        return States(source, position_m, velocity_m_s, clock_m, centre_of_mass, known_s, next_s, noise_m2_s)
+        return States(source, position_m, velocity_m_s, clock_m, self._references[source], known_s, next_s, noise_m2_s)
 
     def code_bias_m(self, satellite: int, signal: int) -> float:
         """Return what to add to a pseudorange, by the source last chosen.
@@ -181,8 +181,8 @@ class Orbits:
         Broadcast group delays cancel in the ionosphere-free code, except BeiDou's, whose clock refers to B3.
         """
         source, ephemeris, _ = self._chosen[satellite]
-        if source in self.corrections and (satellite, signal) in self.corrections[source].code_bias_m:
-            return self.corrections[source].code_bias_m[satellite, signal]
+        if source in self.corrections and (bias_m := self.corrections[source].code_bias_m(satellite, signal)):
+            return bias_m
         if satellite // PER_SYSTEM == BEIDOU and isinstance(ephemeris, KeplerEphemeris):
             first_s, second_s = ephemeris.group_delay_s, ephemeris.second_group_delay_s
             return -LIGHT_M_S * {1: first_s, 2: first_s, 7: second_s}.get(signal // PER_BAND, 0.0)

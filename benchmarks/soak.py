@@ -83,10 +83,11 @@ def soak(folder, count):
     eigenvalue = smallest_eigenvalue(saved_covariance(station.state / "state.npz"))
     # The first days fill the page's history and the caches.
     settled, last = days[min(2, count - 1)], days[-1]
+    early_ms, late_ms = (np.median([day["cpu_ms_per_epoch"] for day in part]) for part in (days[:3], days[-3:]))
     return {
         "no_profile_lost": all(day["profiles"] == EPOCHS_A_DAY for day in days),
         "memory_flat": last["resident_mb"] < settled["resident_mb"] + 3,
-        "time_flat": last["cpu_ms_per_epoch"] < 1.25 * settled["cpu_ms_per_epoch"],
+        "time_flat": bool(late_ms < 1.25 * early_ms),
         "disk_bounded": max(day["disk_mb"] for day in days) < STORE_MB + RAW_LOG_MB + 3,
         "covariance_sound": eigenvalue > -1e-9 and last["ztd_rms_mm"] < 2 * last["ztd_sigma_mm"],
         "clean_stop": clean,

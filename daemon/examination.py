@@ -5,7 +5,9 @@ import logging
 import os
 import shutil
 import socket
+import tempfile
 import time
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import aiohttp
@@ -28,7 +30,7 @@ from .report import Problem
 
 log = logging.getLogger(__name__)
 
-_WORTH_WAITING = ("connecting", "receiver_waiting", "receiver_garbled", "receiver_silent")
+_PORT_IS_SHUT = ("receiver_missing", "receiver_forbidden", "receiver_busy", "receiver_unusable", "receiver_unreachable")
 
 
 async def examine(settings: Settings, longest_s: float) -> Message:
@@ -37,7 +39,10 @@ async def examine(settings: Settings, longest_s: float) -> Message:
     if is_claimed(settings.storage.folder):
         log.info("The service is running, so this is its own view. It reads the settings only when it starts.")
         return await _ask_service(settings)
-    return await _try_links(settings, longest_s)
+    disk = _try_disk(settings)
+    with tempfile.TemporaryDirectory() as scratch:  # for the forecast's cache
+        storage = settings.storage.model_copy(update={"directory": Path(scratch)})
+        return await _try_links(settings.model_copy(update={"storage": storage}), longest_s, disk)
 
 
 async def _ask_service(settings: Settings) -> Message:
@@ -57,7 +62,7 @@ async def _ask_service(settings: Settings) -> Message:
     )
 
 
-async def _try_links(settings: Settings, longest_s: float) -> Message:
+async def _try_links(settings: Settings, longest_s: float, disk: Health) -> Message:
     # Every epoch that comes is processed, so that there is no interval to wait out.
     eager = settings.model_copy(update={"receiver": settings.receiver.model_copy(update={"interval_s": 1})})
     pipeline = Pipeline(eager, delays_only=True)
@@ -73,12 +78,10 @@ async def _try_links(settings: Settings, longest_s: float) -> Message:
     broker = await _try_broker(settings, client) if client else _try_embedded_broker(settings)
     while time.monotonic() < deadline:
         await asyncio.sleep(0.25)
-        healths = [source.health for source in sources.values()]
-        settled = all(health.ok for health in healths) and pipeline.report().quality
-        hopeless = not any(health.code in _WORTH_WAITING for health in healths) and not healths[0].ok
-        if settled or (hopeless and healths[0].code not in ("receiver_too_slow", "receiver_corrupt")):
+        waiting = any(source.health.code == "connecting" for source in sources.values())
+        if not waiting and (pipeline.report().quality or sources["receiver"].health.code in _PORT_IS_SHUT):
             break
-    links = {name: source.health for name, source in sources.items()} | {"broker": broker, "store": _try_disk(settings)}
+    links = {name: source.health for name, source in sources.items()} | {"broker": broker, "store": disk}
     for task in tasks:
         task.cancel()
     problems = []

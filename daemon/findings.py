@@ -11,6 +11,7 @@ CLEAR_HORIZON_DEG = 7
 """With an open sky, some satellite is nearly always below this."""
 
 _VERDICTS = ("FAIL", "warn", "ok")
+_TOLD_WITH_THE_INPUTS = ("broadcast_orbits", "no_weather_sensor")
 _UNSET = {
     "corrections": ("No stream is set up, so the orbits are {orbits}.", "For the best delays, set corrections.url."),
     "sensor": ("No sensor is set up, so the surface values are from {surface}.", "Add a barometer, under weather."),
@@ -40,7 +41,7 @@ def findings(status: Message) -> list[Finding]:
     found += [
         Finding("station", "FAIL" if problem["blocking"] else "warn", problem["cause"], problem["cure"])
         for problem in others
-        if not (receiver_stops_it and problem["blocking"])
+        if not (receiver_stops_it and problem["blocking"]) and problem["code"] not in _TOLD_WITH_THE_INPUTS
     ]
     if not status["healthy"] and all(finding.verdict != "FAIL" for finding in found):
         found.append(Finding("station", "FAIL", "No delays have come yet.", "Try again in a minute."))

@@ -3,14 +3,17 @@ import contextlib
 import socket
 import threading
 
+import numpy as np
 import pytest
 
 from tests.brokers import free_port, wait_for
 from tests.service.terminals import GGA, SET_VALUES, UART_BAUD, ModelUblox, Terminal, rawx
 from tropod.drivers.receiver import ports
-from tropod.drivers.receiver.framing import nmea_frame
+from tropod.drivers.receiver.framing import Framer, nmea_frame, ubx_frame
 from tropod.drivers.receiver.link import LinkOptions, ReceiverLink
 from tropod.drivers.receiver.link_watch import LinkWatch, Patience
+from tropod.drivers.receiver.ublox_setup import setup_commands
+from tropod.drivers.receiver.ubx import RAWX, RAWX_SIGNAL
 from tropod.retrieval.gnss.observations import Epoch
 from tropod.retrieval.gnss.time import WEEK_S
 
@@ -178,6 +181,20 @@ def test_set_up_goes_to_ram_only_and_can_be_turned_off():
         with linked(receiver.name) as link:
             wait_for_epochs(link)
         assert {frame.payload[1] for frame in receiver.commands if frame.kind == SET_VALUES} == {1}
+
+
+@pytest.mark.parametrize(("locked_long", "turned_on"), [(False, True), (True, False)])
+def test_signals_are_turned_on_only_if_that_breaks_no_long_arc(sky, locked_long, turned_on):
+    frames = [frame for frame in Framer().feed(sky.bytes(0, 1)) if frame.kind == RAWX]
+    header, rows = frames[0].payload[:16], np.frombuffer(frames[0].payload, RAWX_SIGNAL, offset=16).copy()
+    rows["lock_ms"] = 64500 if locked_long else 5000
+    with Terminal() as port, linked(port.name, patience=Patience()) as link:
+        port.feed(ubx_frame(RAWX, header + rows.tobytes()))
+        wait_for(lambda: link.seconds)
+        while port.take_commands():
+            pass
+    only_with_signals = set(setup_commands(1)) - set(setup_commands(1, signals=False))
+    assert (only_with_signals <= {ubx_frame(frame.kind, frame.payload) for frame in port.commands}) == turned_on
 
 
 def test_a_port_in_use_is_left_alone():

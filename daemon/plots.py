@@ -86,7 +86,7 @@ def _profile(axes: Axes, series: Series) -> None:
         xlabel="Specific humidity (g/kg)", ylabel="Height above the antenna (km)", ylim=(0, TOP_KM), xlim=(0, None)
     )
     facts = ", ".join(
-        filter(None, (profile.method, profile.background and f"{profile.background} prior", profile.quality))
+        filter(None, (profile.method, profile.background and f"prior: {profile.background}", profile.quality))
     )
     axes.set_title(f"Profile at {series.shown.time:%Y-%m-%d %H:%M:%S} UTC\n{facts[:60]}", fontsize=10, parse_math=False)
     axes.legend(loc="upper right")
@@ -110,7 +110,7 @@ def _section(axes: Axes, series: Series) -> None:
         edges - step / 2, edges_km, values, cmap="YlGnBu", norm=PowerNorm(0.7, 0, most), rasterized=True
     )
     axes.figure.colorbar(mesh, cax=axes.inset_axes((1.015, 0, 0.02, 1)), label="g/kg")
-    axes.set_title("Specific humidity", fontsize=10)
+    axes.set_title("Specific humidity", fontsize=10, loc="left")
     axes.set_ylabel("Height above the antenna (km)")
 
 
@@ -144,11 +144,11 @@ def _line(axes: Axes, rows: list[tuple[Sample, float, float]], title: str, unit:
     # The first minutes' huge errors would flatten the rest.
     settled = np.isfinite(value) & (quality != "converging")
     if settled.sum() > len(value) / 2:
-        margin = max(3 * np.median(np.nan_to_num(sigma[settled])), 0.15 * np.ptp(value[settled]), 0.1)
+        margin = max(1.5 * np.median(np.nan_to_num(sigma[settled])), 0.15 * np.ptp(value[settled]), 0.1)
         axes.set_ylim(value[settled].min() - margin, value[settled].max() + margin)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize=8, borderaxespad=0)
-    axes.set_title(title, fontsize=10)
+    axes.set_title(title, fontsize=10, loc="left")
     axes.set_ylabel(unit)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.3)
@@ -170,7 +170,7 @@ def _sky(axes: Axes, series: Series) -> None:
     axes.set_theta_zero_location("N")
     axes.set_theta_direction(-1)
     axes.set_xticks(np.radians([0, 90, 180, 270]), ["N", "E", "S", "W"])
-    axes.set_yticks([30, 60, 85], ["60°", "30°", "5°"], fontsize=8)
+    axes.set_yticks([30, 60], ["60°", "30°"], fontsize=8)
     axes.set_ylim(0, 90)
     axes.grid(alpha=0.4)
     axes.set_title(f"Rays used, down to {elevation_deg.min():.1f}°", fontsize=10)

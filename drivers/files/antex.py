@@ -1,5 +1,6 @@
 """ANTEX antenna calibrations. A file lists hundreds, so each is parsed only when it is looked up."""
 
+import zlib
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,11 +12,13 @@ import numpy as np
 from ...retrieval.arrays import Array
 from ...retrieval.gnss.products import Antenna, AntennaTable, PhasePattern
 from ...retrieval.gnss.signals import PER_SYSTEM, parse_satellite
-from .columns import CUT_OFF, MAX_LINE_BYTES, calendar_time, character_table, number, numbers
-from .text import decode, text_blocks
+from .columns import CUT_OFF, calendar_time, character_table, column_blocks, number, numbers
+from .text import decode
 from .unpacking import InputFile, as_input
 
 MAX_ANTEX_BYTES = 256 << 20
+PACKED_BEYOND_BYTES = 6 << 20
+"""The rest of a large file waits compressed, since the service holds the table for as long as it runs."""
 ANTEX_LABEL = b"ANTEX VERSION / SYST"
 
 Key = TypeVar("Key")
@@ -28,6 +31,7 @@ class _Entry:
 
     first_line: int
     text: bytes
+    packed: bool
 
 
 class _Lazy(Mapping[Key, Value]):
@@ -50,21 +54,21 @@ class _Lazy(Mapping[Key, Value]):
         return len(self._entries)
 
 
-def read_antex(path: InputFile | Path | str, receiver: str | None = None) -> AntennaTable:
-    """Read an ANTEX file. Naming the receiver's antenna saves memory: only that model is kept, with every radome.
-
-    A damaged entry raises InputError when it is looked up.
-    """
+def read_antex(path: InputFile | Path | str) -> AntennaTable:
+    """Read an ANTEX file. A damaged entry raises InputError when it is looked up."""
     file = as_input(path)
-    model = receiver.upper().split()[:1] if receiver else None
     receivers: dict[str, list[_Entry]] = {}
     satellites: dict[int, list[_Entry]] = {}
-    for entry in _entries(file):
-        name, serial = decode(entry.text[:20]), decode(entry.text[20:40]).strip()
+    total_bytes = 0
+    for first_line, text in _entries(file):
+        total_bytes += len(text)
+        packed = total_bytes > PACKED_BEYOND_BYTES
+        entry = _Entry(first_line, zlib.compress(text, 1) if packed else text, packed)
+        name, serial = decode(text[:20]), decode(text[20:40]).strip()
         if len(serial) == 3 and serial[0] in "GRECJIS" and serial[1:].isdecimal():
             if (satellite := parse_satellite(serial)) is not None:
                 satellites.setdefault(satellite, []).append(entry)
-        elif not model or name.upper().split()[:1] == model:
+        else:
             # The type's mean goes before the calibration of any one antenna.
             entries = receivers.setdefault(f"{name[:16]:16}{name[16:].strip() or 'NONE':4}", [])
             entries.insert(len(entries) if serial else 0, entry)
@@ -81,9 +85,9 @@ def join_antennas(tables: Sequence[AntennaTable]) -> AntennaTable:
     return AntennaTable(cast(Any, receivers), cast(Any, satellites))
 
 
-def _entries(file: InputFile) -> Iterator[_Entry]:
+def _entries(file: InputFile) -> Iterator[tuple[int, bytes]]:
     text, line, count = b"", 1, 0
-    for index, block in enumerate(text_blocks(file, max_bytes=MAX_ANTEX_BYTES, max_line_bytes=MAX_LINE_BYTES)):
+    for index, block in enumerate(column_blocks(file, MAX_ANTEX_BYTES)):
         if index == 0:
             _check_header(file, block)
         *parts, text = (text + block).split(b"END OF ANTENNA")
@@ -92,7 +96,7 @@ def _entries(file: InputFile) -> Iterator[_Entry]:
             start = part.rfind(b"\n", 0, max(label, 0)) + 1
             if label < 0 or part.find(b"TYPE / SERIAL NO", 0, start) >= 0:
                 raise file.error("an antenna lacks its TYPE / SERIAL NO or END OF ANTENNA line", line + 1)
-            yield _Entry(line + part.count(b"\n", 0, start), part[start:])
+            yield line + part.count(b"\n", 0, start), part[start:]
             line += part.count(b"\n")
             count += 1
         if len(text) > 16 << 20:
@@ -117,7 +121,7 @@ def _parse(file: InputFile, entry: _Entry) -> Antenna:
     patterns: dict[tuple[int, int], PhasePattern] = {}
     valid_s = {b"VALID FROM": -np.inf, b"VALID UNTIL": np.inf}
     angle_deg, azimuths = np.zeros(0), 0
-    lines = entry.text.split(b"\n")
+    lines = (zlib.decompress(entry.text) if entry.packed else entry.text).split(b"\n")
     index = 0
     try:
         for index, line in enumerate(lines):

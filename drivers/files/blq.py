@@ -11,7 +11,7 @@ from .text import decode
 from .unpacking import InputFile, as_input
 
 TIDES = 11
-BLQ_ROWS = re.compile(rb"(?:^ *(?:[-+]?\d*[.,]\d+[ \t]*+){11}\n){3}", re.MULTILINE)
+BLQ_ROWS = re.compile(rb"(?:^ *+(?:[-+]?\d*+[.,]\d++[ \t]*+){11}\n){3}", re.MULTILINE)
 
 _NUMBER = rb"[-+]?(?:\d*[.,])?\d+"
 _PLACE = re.compile(rb"lon/lat: *(%b) +(%b)" % (_NUMBER, _NUMBER), re.IGNORECASE)

@@ -13,7 +13,7 @@ from ...retrieval.errors import InputError
 from ...retrieval.gnss.signals import PER_SYSTEM, SYSTEM_LETTERS
 from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, calendar_seconds, leap_seconds
 from .text import decode, text_blocks
-from .unpacking import InputFile
+from .unpacking import Chunks, InputFile
 
 Characters = NDArray[np.uint8]
 
@@ -31,6 +31,17 @@ _DIGITS = np.full(256, np.nan)
 _DIGITS[list(b"0123456789 \0")] = [*range(10), 0, 0]
 
 
+def plain_spaces(text: bytes) -> bytes:
+    """Undo the no-break spaces of text that was pasted from a web page."""
+    return text if text.isascii() else text.replace("\N{NO-BREAK SPACE}".encode(), b" ")
+
+
+def column_blocks(file: InputFile, max_bytes: int, max_line_bytes: int = MAX_LINE_BYTES) -> Chunks:
+    """Yield a fixed-column file's lines in blocks."""
+    for block in text_blocks(file, max_bytes=max_bytes, max_line_bytes=max_line_bytes):
+        yield plain_spaces(block)
+
+
 class Lines:
     """A file's lines without their ends, counted so that an error can name one."""
 
@@ -39,7 +50,7 @@ class Lines:
         self.number = 0
         self.unfinished = False
         """True once a last line with no line end has been read."""
-        blocks = blocks or text_blocks(file, max_bytes=MAX_PRODUCT_BYTES, max_line_bytes=MAX_LINE_BYTES)
+        blocks = blocks or column_blocks(file, MAX_PRODUCT_BYTES)
         self._lines = chain.from_iterable(map(self._split, blocks))
 
     def _split(self, block: bytes) -> list[bytes]:
@@ -88,6 +99,18 @@ def number(field: bytes, blank: float | None = None) -> float:
     if math.isinf(value) or b"n" in field or b"N" in field:
         raise ValueError(f"{quoted(field)} is not a number")
     return value
+
+
+def number_row(line: bytes, width: int, count: int) -> list[float]:
+    """Read numbers side by side. A blank gives 0."""
+    text, starts = line.translate(_FORTRAN), range(0, width * count, width)
+    try:
+        values = [float(text[start : start + width]) for start in starts]
+        if math.isfinite(sum(values)):
+            return values
+    except ValueError:
+        pass
+    return [number(line[start : start + width], 0.0) for start in starts]
 
 
 def integer(field: bytes, blank: int | None = None) -> int:

@@ -1,10 +1,13 @@
 """What the header of a RINEX observation file says, and how events in the body change it."""
 
+import math
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...retrieval.arrays import Array, Integers
+from ...retrieval.gnss.ephemeris import Vector
 from ...retrieval.gnss.signals import (
     BEIDOU,
     GALILEO,
@@ -73,11 +76,9 @@ class ObservationHeader:
             case "ANT # / TYPE":
                 self.site = replace(self.site, antenna=text_field(line, 20, 40).strip() or None)
             case "APPROX POSITION XYZ":
-                x, y, z = (number(line[start : start + 14], 0.0) for start in (0, 14, 28))
-                on_earth = 6.3e6 < float(np.hypot(np.hypot(x, y), z)) < 6.4e6
-                self.site = replace(self.site, position_m=(x, y, z) if on_earth else None)
+                self.site = replace(self.site, position_m=_position_m(line))
             case "TIME OF FIRST OBS":
-                self.time_system = time_system(line[48:51], self.time_system)
+                self.time_system = time_system(line[44:60], self.time_system)
             case "LEAP SECONDS":
                 self.leap_s = newer_leap_seconds(line)
             case "# / TYPES OF OBSERV" if self.version.number < 3:
@@ -149,3 +150,9 @@ class ObservationHeader:
                 old_b1 = system == BEIDOU and name[1] == "1" and (name[2] in "IQ" or self.version.number < 3.035)
                 signals[f"2{name[2]}" if old_b1 else name[1:]] = f"C{name[1:]}", f"L{name[1:]}"
         return signals
+
+
+def _position_m(line: bytes) -> Vector | None:
+    """People type this line by hand, and the filter can do without it."""
+    values = [number(text) for text in re.findall(rb"-?\d+[.,]?\d*", line[:60])]
+    return (values[0], values[1], values[2]) if len(values) == 3 and 6.3e6 < math.hypot(*values) < 6.4e6 else None

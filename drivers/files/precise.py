@@ -15,6 +15,7 @@ from .columns import (
     Lines,
     calendar_time,
     character_table,
+    column_blocks,
     numbers,
     quoted,
     satellite_indices,
@@ -25,7 +26,8 @@ from .rinex_header import header_records, read_version
 from .unpacking import InputFile, as_input
 
 MAX_ORBIT_EPOCHS = 20_000
-MAX_CLOCK_EPOCHS = 200_000
+MAX_ORBIT_BYTES = 128 << 20
+MAX_CLOCK_EPOCHS = 100_000
 SP3_START = re.compile(rb"^#[a-dA-D ][PV ]\d{4} .*\n##", re.MULTILINE)
 
 _BLOCK_LINES = 10_000
@@ -34,7 +36,8 @@ _NO_CLOCK_US = 999_999
 
 def read_orbits(file: InputFile | Path | str) -> PreciseOrbits:
     """Read an SP3 file. A position flagged as a manoeuvre is a gap."""
-    lines = Lines(as_input(file))
+    file = as_input(file)
+    lines = Lines(file, column_blocks(file, MAX_ORBIT_BYTES))
     system = None
     times_s: list[float] = []
     records: list[bytes] = []

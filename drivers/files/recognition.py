@@ -10,6 +10,7 @@ from itertools import chain, islice
 from ..receiver.framing import Framer
 from .antex import ANTEX_LABEL
 from .blq import BLQ_ROWS
+from .columns import plain_spaces
 from .level_table import MAX_TITLE_ROWS, is_level_table
 from .precise import SP3_START
 from .rinex_header import MAX_TITLE_LINES, parse_version
@@ -50,7 +51,7 @@ def recognise(file: InputFile) -> Kind | None:
     """Return None for anything else."""
     with closing(file.chunks()) as chunks:
         first = next(chunks, b"")
-        text = b"".join(plain_chunks(iter([first[:_START_BYTES]])))
+        text = plain_spaces(b"".join(plain_chunks(iter([first[:_START_BYTES]]))))
         if len(first) < _START_BYTES and not text.strip():
             return Kind.EMPTY
         if kind := _text_kind(text):

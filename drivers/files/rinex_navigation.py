@@ -7,7 +7,7 @@ from pathlib import Path
 from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM, parse_satellite
 from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, nearest
-from .columns import CUT_OFF, Lines, calendar_time, number, quoted, to_gps
+from .columns import CUT_OFF, Lines, calendar_time, number_row, quoted, to_gps
 from .rinex_header import (
     Version,
     header_records,
@@ -122,8 +122,7 @@ def _parse(lines: Lines, record: _Record, satellite: int) -> Broadcast | None:
         time_s = calendar_time(record.lines[0][indent - 1 : indent + _WIDTH])
         values: list[float] = []
         for row, line in enumerate(record.lines[:needed]):
-            starts = range(indent if row else indent + _WIDTH, indent + 4 * _WIDTH, _WIDTH)
-            values += [number(line[start : start + _WIDTH], 0.0) for start in starts]
+            values += number_row(line[indent if row else indent + _WIDTH :], _WIDTH, 4 if row else 3)
     except ValueError as error:
         raise lines.file.error(f"not a valid ephemeris of {record.name}: {error}", record.first_line + row) from None
     broadcast = _glonass(satellite, time_s, values, record.leap_s) if glonass else _kepler(satellite, time_s, values)
@@ -145,7 +144,7 @@ def _kepler(satellite: int, clock_time_s: float, values: list[float]) -> Broadca
     ephemeris = KeplerEphemeris(
         satellite=satellite,
         issue=int(values[11] // 720 % 240 if system == BEIDOU else values[3]),
-        healthy=values[24] == 0,
+        healthy=values[24] == 0 and not (system == GALILEO and values[23] < 0),  # No accuracy is predicted.
         orbit_time_s=orbit_time_s + shift_s,
         clock_time_s=clock_time_s + shift_s,
         clock_bias_s=values[0],

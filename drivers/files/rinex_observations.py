@@ -13,11 +13,11 @@ from ...retrieval.gnss.signals import GLONASS, PER_BAND, PER_SYSTEM, SATELLITE_C
 from ..events import SiteDescription
 from .columns import (
     CUT_OFF,
-    MAX_LINE_BYTES,
     Characters,
     Lines,
     calendar_time,
     character_table,
+    column_blocks,
     decimals,
     quoted,
     satellite_indices,
@@ -26,8 +26,7 @@ from .columns import (
 from .compact_rinex import expanded
 from .observation_header import Layout, ObservationHeader
 from .rinex_header import header_records, label, leap_seconds_at, parse_version, read_version
-from .text import text_blocks
-from .unpacking import InputFile, as_input
+from .unpacking import MAX_UNPACKED_BYTES, InputFile, as_input
 
 BLOCK_LINES = 3000
 FIELD_WIDTH = 16
@@ -42,13 +41,13 @@ def read_observations(
     `channels` gives GLONASS frequency channels by satellite index, for those that the header lacks.
     """
     file = as_input(file)
-    with closing(expanded(file, text_blocks(file, max_line_bytes=MAX_LINE_BYTES))) as blocks:
+    with closing(expanded(file, column_blocks(file, MAX_UNPACKED_BYTES))) as blocks:
         yield from _Reader(Lines(file, blocks), {} if channels is None else channels).events()
 
 
 def first_epoch(file: InputFile) -> tuple[SiteDescription, float | None]:
     """Return the site and the time of the first epoch, without reading further."""
-    with closing(expanded(file, text_blocks(file, max_line_bytes=MAX_LINE_BYTES))) as blocks:
+    with closing(expanded(file, column_blocks(file, MAX_UNPACKED_BYTES))) as blocks:
         return _Reader(Lines(file, blocks), {}).start()
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from ...retrieval.atmosphere.air import FREEZING_K
 from ...retrieval.errors import InputError
 from ...retrieval.profile.sounding import Sounding
-from .columns import CUT_OFF, Lines, character_table, integer, number, numbers, quoted
+from .columns import CUT_OFF, Lines, character_table, column_blocks, integer, number, numbers, quoted
 from .level_table import filled_dewpoint_k, read_level_table
-from .text import decode, text_blocks
+from .text import decode
 from .unpacking import InputFile, input_files
 
 MAX_SOUNDING_BYTES = 4 << 30
@@ -46,7 +46,7 @@ def read_soundings(path: Path | str) -> Iterator[Sounding]:
 
 
 def _read(file: InputFile) -> Iterator[Sounding]:
-    with closing(text_blocks(file, max_bytes=MAX_SOUNDING_BYTES, max_line_bytes=MAX_LINE_BYTES)) as blocks:
+    with closing(column_blocks(file, MAX_SOUNDING_BYTES, MAX_LINE_BYTES)) as blocks:
         first = list(islice(blocks, 2))
         start = b"".join(first).split(b"\n", _SEARCHED_LINES)[:_SEARCHED_LINES]
         if not b"".join(start).strip():

@@ -33,8 +33,8 @@ class Stream:
     start_s: float | None = None
     near_s: float | None = None
     """The hint that a stream with no week needs."""
-    decoder: StreamDecoder | None = None
-    """Set when its time comes, or handed on by the file that it continues."""
+    begun: bool = False
+    """Set when its time comes, or when the file that it continues reads on into it."""
 
     def find_start(self) -> None:
         """Decode until the first event that has a time."""
@@ -91,14 +91,18 @@ class Stream:
                 yield time_s, Rank.EPHEMERIS, event
 
     def _decoded(self, streams: list["Stream"]) -> Iterator[Event]:
-        decoder = self.decoder = self.decoder or StreamDecoder(self.near_s)
-        for piece in _pieces(self.file.chunks()):
-            yield from decoder.feed(piece)
-        # A log that was cut into files has frames and ephemerides that span the cuts.
-        for later in streams:
-            if later.decoder is None and later.kind is self.kind and later._starts_at(decoder.time_s):
-                later.decoder = decoder
-                return
+        decoder = StreamDecoder(self.near_s)
+        reached_s = None
+        stream = None if self.begun else self
+        while stream:
+            stream.begun = True
+            for piece in _pieces(stream.file.chunks()):
+                for event in decoder.feed(piece):
+                    reached_s = getattr(event, "time_s", None) or reached_s
+                    yield event
+            # A log that was cut into files has frames and ephemerides that span the cuts.
+            waiting = (later for later in streams if later.kind is self.kind and not later.begun)
+            stream = next((later for later in waiting if later._starts_at(reached_s)), None)
         yield from decoder.flush()
 
     def _starts_at(self, time_s: float | None) -> bool:

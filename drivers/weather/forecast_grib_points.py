@@ -70,6 +70,8 @@ def _field(handle: Any, place: tuple[float, float], grids: dict[str, tuple[list[
     def get(key: str) -> Any:
         return eccodes.codes_get(handle, key)
 
+    if not eccodes.codes_is_defined(handle, "typeOfLevel"):  # Such as a simulated satellite image
+        return None
     name, surface = get("shortName"), get("typeOfLevel")
     aloft = surface == "isobaricInhPa" and name in _ALOFT
     if not (aloft or (surface in ("surface", "heightAboveGround") and name in _GROUND)) or get("stepType") != "instant":
@@ -109,7 +111,9 @@ def _main(path: str, member: str, latitude_deg: str, longitude_deg: str) -> dict
     file = InputFile(Path(path), member or None)
     try:
         return {"fields": list(_fields(file, (float(latitude_deg), float(longitude_deg) % 360)))}
-    except (ValueError, eccodes.CodesInternalError) as error:
+    except eccodes.CodesInternalError as error:
+        return {"error": f"a message is damaged, or of a kind that ecCodes cannot read ({error})"}
+    except ValueError as error:
         return {"error": str(error).removeprefix(f"{file}: ")}
 
 

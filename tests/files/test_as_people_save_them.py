@@ -42,6 +42,7 @@ SAVINGS = {
     "Latin-1": lambda text: text.replace("A remark", "Zürich °").encode("latin-1"),
     "Windows-1251": lambda text: text.replace("A remark", "Смоленск").encode("cp1251"),
     "UTF-8": lambda text: text.replace("A remark", "Смоленск").encode(),
+    "no-break spaces": lambda text: text.replace(" ", "\N{NO-BREAK SPACE}"),
     "CRLF": lambda text: text.replace("\n", "\r\n"),
     "CR": lambda text: text.replace("\n", "\r"),
     "title": lambda text: "Copied from the archive\n\n" + text,

@@ -122,3 +122,34 @@ def test_grib_is_interpolated_across_the_prime_meridian(grib):
 def test_a_half_written_grib_is_refused(grib, tmp_path):
     with pytest.raises(InputError, match="still being written"):
         read_forecast(save(tmp_path, bz2.compress(grib.read_bytes()[:20_000])), 51.5, -0.5)
+
+
+def regional_grib(folder):
+    """Write geopotential and specific humidity over part of Europe, as ECMWF does, for two times."""
+    eccodes = pytest.importorskip("eccodes")
+    messages = []
+    for step in (0, 6):
+        for pressure_hpa, height_m, temperature_c, _ in LEVELS:
+            for name, value in (("z", height_m * 9.80665), ("t", temperature_c + 273.15 + step), ("q", 1e-4)):
+                handle = eccodes.codes_grib_new_from_samples("regular_ll_pl_grib2")
+                keys = {"dataDate": 20200625, "dataTime": 1200, "step": step, "level": int(pressure_hpa)}
+                eccodes.codes_set_key_vals(handle, keys | {"shortName": name})
+                eccodes.codes_set_values(handle, np.full(eccodes.codes_get_size(handle, "values"), value))
+                messages.append(eccodes.codes_get_message(handle))
+                eccodes.codes_release(handle)
+    return save(folder, b"".join(messages))
+
+
+def test_grib_of_geopotential_and_specific_humidity(tmp_path):
+    first, second = read_forecast(regional_grib(tmp_path), 45.3, 8.5).steps
+    assert (first.time, second.time.hour) == (NOON, 18)
+    assert second.temperature_k - first.temperature_k == pytest.approx(6, abs=1e-3)
+    assert (first.altitude_m[1], first.relative_humidity_pct[1]) == (
+        pytest.approx(1460, abs=1),
+        pytest.approx(1.41, abs=0.01),
+    )
+
+
+def test_a_station_outside_the_grid_is_refused(tmp_path):
+    with pytest.raises(InputError, match="its grid"):
+        read_forecast(regional_grib(tmp_path), -33.0, 151.0)

@@ -154,6 +154,11 @@ def test_a_marker_name_in_utf_8_padded_by_bytes_or_by_characters(tmp_path, paddi
     assert next(open_recordings([save(tmp_path, text)])).name == "Крыша"
 
 
+def test_a_position_typed_out_of_its_columns(tmp_path):
+    typed = labelled("3582105.3 532589.7 5232754.8", "APPROX POSITION XYZ")
+    assert replay(tmp_path, observations(epoch(0, G07), where=typed))[0].position_m == (3582105.3, 532589.7, 5232754.8)
+
+
 def test_a_position_of_zero_is_none(tmp_path):
     zero = labelled(f"{0:14.4f}" * 3, "APPROX POSITION XYZ")
     assert replay(tmp_path, observations(epoch(0, G07), where=zero))[0] == SiteDescription()

@@ -1,4 +1,5 @@
 import json
+import zlib
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from tropod.daemon import plot_series
 from tropod.daemon.commands.plot import plot
 from tropod.daemon.plot_series import read_series
+from tropod.daemon.store import FILE_NAME, Record, Store
 from tropod.retrieval.errors import InputError
 
 from .samples import save
@@ -67,7 +69,7 @@ def test_a_gap_stays_a_gap(tmp_path):
 
 
 def test_delays_alone_give_what_they_can(tmp_path):
-    titles = [axes.get_title() for axes in drawn(tmp_path, messages(range(3), kinds=["delays"])).axes]
+    titles = [axes.get_title("left") for axes in drawn(tmp_path, messages(range(3), kinds=["delays"])).axes]
     assert "Zenith total delay" in titles and "Specific humidity" not in titles
     with pytest.raises(InputError, match="tropod invert"):
         drawn(tmp_path, messages(range(3), kinds=["delays"]), ["section"])
@@ -90,3 +92,14 @@ def test_several_stations_need_a_choice(tmp_path):
 def test_a_bad_message_is_named_by_its_line(tmp_path):
     with pytest.raises(InputError, match="line 2: height_m"):
         drawn(tmp_path, (line.replace("2000, ", '"high", ') for line in messages([0])))
+
+
+def test_a_stations_store_is_read_by_time(tmp_path):
+    store = Store(tmp_path / FILE_NAME)
+    lines = enumerate(messages(range(5), kinds=["delays"]))
+    store.write(
+        Record(int(NOON.timestamp()) + 60 * n, "tropod/ROOF/delays", zlib.compress(t.encode())) for n, t in lines
+    )
+    store.close()
+    series = read_series([tmp_path], None, None, NOON + timedelta(minutes=1), NOON + timedelta(minutes=3))
+    assert [sample.time.minute for sample in series.samples] == [1, 2]

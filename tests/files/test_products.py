@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tropod.drivers.files import antex
 from tropod.drivers.files.antex import read_antex
 from tropod.drivers.files.blq import read_blq
 from tropod.drivers.files.rinex_navigation import read_navigation
@@ -22,6 +23,7 @@ from .samples import (
     kepler,
     navigation,
     orbits,
+    plain,
     replay,
     save,
 )  # fmt: skip
@@ -120,8 +122,10 @@ def test_antennas(tmp_path):
     )
 
 
-def test_naming_the_receiver_keeps_only_its_model(tmp_path):
-    assert list(read_antex(save(tmp_path, ANTEX), "trm29659.00 SCIS").receivers) == ["TRM29659.00     NONE"]
+def test_a_large_file_gives_the_same_antennas(tmp_path, monkeypatch):
+    expected = plain(read_antex(save(tmp_path, ANTEX)))
+    monkeypatch.setattr(antex, "PACKED_BEYOND_BYTES", 1000)
+    assert plain(read_antex(save(tmp_path, ANTEX))) == expected
 
 
 def test_two_antenna_files_add_up(tmp_path):

@@ -146,3 +146,16 @@ def test_a_grid_is_read_once_the_receiver_gives_its_position(data):
     events = list(open_recordings([data / "receivers/f9p_36s.ubx", *(data / "forecasts").glob("*.grib2")]))
     (place,) = (index for index, event in enumerate(events) if isinstance(event, Forecast))
     assert isinstance(events[place - 1], ReceiverFix)
+
+
+def test_a_stations_raw_logs_replay_as_the_unbroken_streams(data, tmp_path):
+    whole, cut = tmp_path / "whole", tmp_path / "cut"
+    whole.mkdir()
+    cut.mkdir()
+    for name, source in (("receiver", "esbc_f9p.ubx.gz"), ("corrections", "esbc_ssr.rtcm3.gz")):
+        with gzip.open(data / "stations/esbc_wire" / source) as file:
+            content = file.read(90_000)
+        save(whole, content, f"{name}.raw")
+        for number in range(3):
+            save(cut, content[30_000 * number :][:30_000], f"{name}-{number:06}.raw")
+    assert plain(list(open_recordings([cut]))) == plain(list(open_recordings([whole])))

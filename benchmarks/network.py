@@ -34,14 +34,16 @@ FRAMING_BYTES = 11
 """What MQTT adds to a topic and a payload at QoS 1, with the acknowledgement."""
 
 
+def output_of(*words):
+    return map(json.loads, subprocess.run([*TROPOD, *words], capture_output=True, check=True).stdout.splitlines())
+
+
 def real_day():
-    """Return the day's messages by kind."""
-    replay = subprocess.run(
-        [*TROPOD, "replay", *DAY.glob("*.ubx*"), *DAY.glob("*.rtcm*")], capture_output=True, check=True
-    )
+    """Return the day's messages by kind. A replay has no links to report on, so the status is the demo's."""
     day = defaultdict(list)
-    for message in map(json.loads, replay.stdout.splitlines()):
+    for message in output_of("replay", *DAY.glob("*.ubx*"), *DAY.glob("*.rtcm*")):
         day[kind(message)].append(message)
+    day["status"] = [message for message in output_of("demo", "--epochs", "60") if message.get("healthy")][-1:]
     return day
 
 

@@ -3,10 +3,14 @@ import csv
 import pytest
 from pydantic import ValidationError
 
+from tests.brokers import wait_for
+from tests.service.station import Station
+from tests.service.terminals import Terminal
 from tropod.config.outputs import ExportSettings
 from tropod.config.settings import Settings
 from tropod.daemon.exports.formats import FORMATS
 from tropod.daemon.exports.schedule import ScheduledExports
+from tropod.drivers.simulator.receiver import SimulatedReceiver
 
 from .made import delays, profile, stamp
 
@@ -59,6 +63,16 @@ def test_a_restart_carries_on_with_the_same_file_even_after_a_cut_off_write(tmp_
         journal.write('\n{"schema":"tropod.del')
     feed(start(tmp_path), [342, 612])
     assert column(tmp_path / NOON_FILE, "ztd_m") == ["2.0012", "2.0312", "2.0612"]
+
+
+def test_the_service_keeps_its_file_through_a_kill(tmp_path):
+    receiver, path = SimulatedReceiver(), tmp_path / "state/exports/TEST_20250715T0900Z.csv"
+    for last in ("2025-07-15T09:05:00Z", "2025-07-15T09:15:00Z"):
+        with Terminal() as port, Station(tmp_path, port.name, exports={"formats": ["csv"]}):
+            wait_for(port.take_commands)
+            port.feed(b"".join(receiver.next_epoch() for _ in range(18)))
+            wait_for(lambda last=last: path.exists() and last in column(path))
+    assert [time[11:16] for time in column(path)] == ["09:00", "09:05", "09:10", "09:15"]
 
 
 def test_a_file_whose_journal_is_gone_is_not_overwritten(tmp_path):

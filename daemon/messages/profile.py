@@ -99,4 +99,6 @@ def _heading(kind: str, station: str, delays: Delays, profile: Profile, simulate
 
 def _significant(matrix: Array, digits: int) -> list[list[float]]:
     """Humidity spans four decades, so a fixed number of decimals would lose the upper levels."""
-    return [[float(f"{value:.{digits}g}") for value in row] for row in matrix.tolist()]
+    scale = 10.0 ** (digits - np.ceil(np.log10(np.maximum(np.abs(matrix), 1e-9))))
+    rows: list[list[float]] = (np.rint(matrix * scale) / scale).tolist()
+    return rows

@@ -51,8 +51,8 @@ _OF_OBSTACLES = {
 }
 _OF_REASONS = {
     "corrections_stale": (
-        "Few satellites have fresh corrections, so broadcast orbits stand in and the errors are wider.",
-        "Check the corrections link, and that the stream has orbit and clock corrections (SSR).",
+        "Few satellites have fresh corrections or precise orbits, so broadcast orbits stand in and the errors are wider.",
+        "Check that the corrections link is up and carries SSR, or that a replay's products cover all of its time.",
     ),
     "broadcast_orbits": (
         "The orbits are the broadcast ones, so the errors are about three times as wide.",

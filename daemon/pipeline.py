@@ -30,8 +30,8 @@ from .surroundings import Surroundings
 
 _EARLY_TAG_S = 0.1
 """A receiver whose clock runs ahead tags the epoch of 30 s as 29.999 s."""
-_LONGEST_REPEAT_S = 6 * 3600
-"""Older epochs are no repeat: the time must have been wrong, and the filter starts again."""
+_LONG_STEP_S = 3 * 3600
+"""A step in time this long, either way, is believed only when the next epoch confirms it."""
 _OBSERVATIONS_LOST_S = 120
 _SKY_VIEW_HOLDS_S = 120
 
@@ -46,7 +46,7 @@ class Pipeline:
         self._surroundings = Surroundings(settings.weather, self._profiler.background)
         self._orbits = Orbits(settings.corrections.stale_after_s, _stream_reference(settings))
         self._estimator = Estimator(_options(settings), self._orbits, self._surroundings)
-        self._seen_s = self._published_s = -math.inf
+        self._offered_s = self._seen_s = self._published_s = -math.inf
         self._leap_s: int | None = None
         self._latest: tuple[Epoch, datetime, Delays | Obstacle] | None = None
         self._fix: ReceiverFix | None = None
@@ -93,10 +93,7 @@ class Pipeline:
 
     def _time_if_due(self, epoch: Epoch) -> datetime | None:
         """Return the UTC of the first epoch in each interval. The others are only watched for slips."""
-        if epoch.time_s < self._seen_s - _LONGEST_REPEAT_S:
-            self._estimator = Estimator(_options(self._settings), self._orbits, self._surroundings)
-            self._seen_s = self._published_s = -math.inf
-        if not epoch.time_s > self._seen_s:
+        if not self._is_next(epoch):
             return None
         interval_s = self._settings.receiver.interval_s
         second_s = math.floor(epoch.time_s + _EARLY_TAG_S)
@@ -111,6 +108,18 @@ class Pipeline:
             return time
         self._estimator.skip(epoch)
         return None
+
+    def _is_next(self, epoch: Epoch) -> bool:
+        """Pass over an epoch that is fed again, or whose date is wild."""
+        before_s, self._offered_s = self._offered_s, epoch.time_s
+        if _LONG_STEP_S < abs(epoch.time_s - self._seen_s) < math.inf:
+            if abs(epoch.time_s - before_s) > _LONG_STEP_S:
+                return False
+            if epoch.time_s < self._seen_s:
+                # The time was wrong until now.
+                self._estimator = Estimator(_options(self._settings), self._orbits, self._surroundings)
+                self._seen_s = self._published_s = -math.inf
+        return epoch.time_s > self._seen_s
 
     def report(self) -> Report:
         """Return how the latest epoch went."""

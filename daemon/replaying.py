@@ -1,5 +1,6 @@
 """Recorded files through the pipeline, to standard output."""
 
+import gc
 import logging
 import re
 import sys
@@ -35,6 +36,7 @@ def replay_files(files: list[Path], config: Path | None, *, delays_only: bool) -
             settings, events = _settings_from(events)
         pipeline = Pipeline(settings, delays_only=delays_only)
         printed = False
+        gc.freeze()  # so that the collector does not keep walking the modules and tables
         for event in events:
             for message in pipeline.handle(event):
                 _print(message)

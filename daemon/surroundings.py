@@ -30,7 +30,7 @@ class Surroundings:
         self.receiver_geoid_m = math.nan
         self._settings, self._background = settings, background
         # By quantity: the value, its time, how long it holds, and the sensor's heights over antenna and ellipsoid.
-        self._readings = dict.fromkeys(_QUANTITIES, (math.nan,) * 5)
+        self._readings: dict[str, tuple[float, ...]] = dict.fromkeys(_QUANTITIES, (math.nan,) * 5)
         self._geoid: tuple[tuple[float, float], float] | None = None
         self._usual: tuple[tuple[float, ...], Surface] | None = None
 

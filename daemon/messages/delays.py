@@ -5,9 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ...retrieval.atmosphere.surface import hydrostatic_delay_m, iwv_kg_m2
+from ...retrieval.atmosphere.surface import hydrostatic_delay_m
 from ...retrieval.delays.result import DelayCurve, Delays, Gradients, Slants
 from ...retrieval.errors import InputError
+from ...retrieval.profile.column_vapour import column_vapour_kg_m2
 from ...retrieval.site import Position, Surface
 from .encoding import Message, format_time, parse_time
 
@@ -18,6 +19,7 @@ def delays_message(station: str, delays: Delays, *, simulated: bool = False) -> 
     """Return one epoch's delays, rounded well below their errors."""
     position, surface = delays.position, delays.surface
     zhd_m = hydrostatic_delay_m(surface.pressure_hpa, position)
+    iwv, iwv_sigma = column_vapour_kg_m2(delays, zhd_m)
     message: Message = {
         "schema": SCHEMA,
         "station": station,
@@ -40,7 +42,8 @@ def delays_message(station: str, delays: Delays, *, simulated: bool = False) -> 
         "ztd_sigma_m": round(delays.ztd_sigma_m, 5),
         "zhd_m": round(zhd_m, 5),
         "zwd_m": round(delays.ztd_m - zhd_m, 5),
-        "iwv_kg_m2": round(iwv_kg_m2(delays.ztd_m - zhd_m, surface.temperature_k), 2),
+        "iwv_kg_m2": round(iwv, 2),
+        "iwv_sigma_kg_m2": round(iwv_sigma, 2),
         "slants": _slant_rows(delays.slants),
     }
     if position.ellipsoid_height_m is not None:
@@ -157,7 +160,7 @@ def parse_delays(message: Message) -> Delays:
 
 def _parse_curve(curve: _Curve) -> DelayCurve:
     count = len(curve.elevation_deg)
-    if any(len(row) != count for row in (curve.delay_m, curve.covariance_m2, *curve.covariance_m2)):
+    if any(len(row) != count for row in [curve.delay_m, *curve.covariance_m2]) or len(curve.covariance_m2) != count:
         raise InputError(f"curve: delay_m needs {count} values, and covariance_m2 {count} rows of {count}")
     covariance_m2 = np.array(curve.covariance_m2)
     if np.linalg.eigvalsh(covariance_m2)[0] <= 0:

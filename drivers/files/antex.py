@@ -73,8 +73,8 @@ def read_antex(path: InputFile | Path | str) -> AntennaTable:
             entries = receivers.setdefault(f"{name[:16]:16}{name[16:].strip() or 'NONE':4}", [])
             entries.insert(len(entries) if serial else 0, entry)
     return AntennaTable(
-        receivers=cast(Any, _Lazy(receivers, lambda entries: _parse(file, entries[0]))),
-        satellites=cast(Any, _Lazy(satellites, lambda entries: [_parse(file, entry) for entry in entries])),
+        receivers=_Lazy(receivers, lambda entries: _parse(file, entries[0])),
+        satellites=_Lazy(satellites, lambda entries: [_parse(file, entry) for entry in entries]),
     )
 
 
@@ -82,7 +82,7 @@ def join_antennas(tables: Sequence[AntennaTable]) -> AntennaTable:
     """Make one table of several. Where two list the same antenna, the earlier holds."""
     receivers = ChainMap(*(cast(Any, table.receivers) for table in tables))
     satellites = ChainMap(*(cast(Any, table.satellites) for table in tables))
-    return AntennaTable(cast(Any, receivers), cast(Any, satellites))
+    return AntennaTable(receivers, satellites)
 
 
 def _entries(file: InputFile) -> Iterator[tuple[int, bytes]]:

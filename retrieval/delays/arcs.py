@@ -37,7 +37,7 @@ class Arcs:
         rate_m_s, usual_m2 = self._ionosphere_m_s[satellite], self._ionosphere_m2[satellite]
         surprise_m = pairs.ionosphere_m - self._ionosphere_m[satellite] - rate_m_s * elapsed_s
         limit_m2 = np.maximum(_IONOSPHERE_JUMP_SIGMAS**2 * usual_m2, _LEAST_IONOSPHERE_JUMP_M**2)
-        jumped = surprise_m * surprise_m > limit_m2
+        jumped: Flags = surprise_m * surprise_m > limit_m2
         usual_m2 += (np.minimum(surprise_m * surprise_m, limit_m2) - usual_m2) / _IONOSPHERE_MEMORY
         self._ionosphere_m[satellite] = pairs.ionosphere_m
         self._ionosphere_m_s[satellite] = (rate_m_s + ~jumped * surprise_m / (2 * elapsed_s)) * ~new

@@ -1,42 +1,24 @@
 """The PPP Kalman filter: one step of prediction, then the phases, then now and then the codes."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, Flags, Integers, Saved, nest, part_of
-from ..gnss.orbits import States
 from ..gnss.signals import PER_BAND, PER_SYSTEM
-from . import noise
+from . import noise, prediction
 from .arcs import Arcs
-from .mapping import SHAPES, Mapping
+from .mapping import Mapping
+from .noise import Kind
 from .screening import FREE_M2, Screened, screen
 from .sky import Rays
-from .state import (
-    AIR,
-    AMBIGUITY,
-    CLOCK,
-    COMMON,
-    CURVE,
-    DRIFT,
-    GRADIENT,
-    LIFT,
-    POSITION,
-    RAY,
-    SHAPE,
-    ZTD,
-    ZTD_RATE,
-    State,
-    of_arcs,
-)
+from .state import AIR, AMBIGUITY, CLOCK, CURVE, DRIFT, GRADIENT, LIFT, POSITION, RAY, SHAPE, ZTD, State
 
 # In standard deviations: for any phase, and for one already under suspicion.
 _OUTLIER, _SUSPECT, _CODE_OUTLIER = 5.0, 3.0, 4.0
 _FEWEST_ARCS = 4
 _LARGEST_SQUARE = 12.0
 _LEAST_MOVE_M, _MOVE_CHI_SQUARED, _MOVE_M2 = 0.15, 40.0, 1.0
-_FIRST_POSITION_SIGMA_M = 30.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,24 +42,8 @@ class Filter:
         """`position_sigma_m` is that of a position that was given. It is believed until the phases disprove it."""
         self.mapping, self.time_s, self.mapped_s = mapping, time_s, time_s
         self.arcs, self.noise = Arcs(), noise.LearnedNoise()
-        self._longest_gap_s, self._lift_sigma_m = longest_gap_s, noise.LIFT_SIGMA_M
-        mean = np.zeros(COMMON)
-        mean[ZTD] = mapping.total_m
-        variance = self._common_sigmas(mapping.total_m) ** 2
-        variance[POSITION], variance[ZTD] = (
-            (position_sigma_m or _FIRST_POSITION_SIGMA_M) ** 2,
-            noise.ZTD_FIRST_SIGMA_M**2,
-        )
-        self.state = State(mean, variance)
-
-    def _common_sigmas(self, ztd_m: float) -> Array:
-        """Return the spread of each state that returns to zero, and an hour's step of each that walks."""
-        wet_m = max(ztd_m - self.mapping.hydrostatic_m, 0.01)
-        walk_m = noise.ZTD_WALK_DRY_M + noise.ZTD_WALK_SHARE * wet_m
-        gradient_m = noise.GRADIENT_DRY_M + noise.GRADIENT_SHARE * wet_m
-        rate_m_s = noise.ZTD_RATE_SHARE_PER_HOUR * wet_m / noise.HOUR_S
-        ground_m = [noise.POSITION_WALK_M] * 3 + [self._lift_sigma_m]
-        return np.array([*ground_m, walk_m, *[1.0] * SHAPES, gradient_m, gradient_m, rate_m_s])
+        self.state = prediction.first_state(mapping.total_m, mapping.total_m - mapping.hydrostatic_m, position_sigma_m)
+        self._longest_gap_s = longest_gap_s
 
     def remap(self, mapping: Mapping, time_s: float) -> None:
         """Change the reference column. What was measured of the shape stays, and the rest follows the new column."""
@@ -94,18 +60,16 @@ class Filter:
 
     def update(self, time_s: float, rays: Rays, phase_m: Array, *, has_loading: bool) -> Outcome:
         """Move on to this epoch, and take in its phases, less their modelled ranges."""
-        self._lift_sigma_m = noise.LIFT_SIGMA_M if has_loading else noise.LIFT_WITHOUT_LOADING_SIGMA_M
         satellite, elapsed_s = rays.pairs.satellite, time_s - self.time_s
         factors = self.noise.factors(rays.lines.elevation_deg, satellite, rays.states.source)
-        walk_m2 = self._set_satellite_noise(rays, factors[1], factors[4]) * elapsed_s
-        new = self._renew_arcs(time_s, rays)
-        clock_m2 = self._predict(time_s, rays, factors[2])
+        new = prediction.renew_arcs(self.state, self.arcs, rays, time_s - self._longest_gap_s)
+        walk_m2, clock_m2 = self._predict(time_s, rays, factors, has_loading)
         suspect = self.arcs.ionosphere_jumped(rays.pairs, time_s, new) | (self.arcs.doubted[satellite] > 0) & ~new
         self.time_s = self.arcs.seen_s[satellite] = time_s
 
         state, first = self.state, self.state.first_state[satellite]
         base_m, partials = self.mapping.toward(rays.lines.sight)
-        white_m2, ray_m2 = noise.ray_variances_m2(partials[:, 0]) * factors[::3]
+        white_m2, ray_m2 = noise.ray_variances_m2(partials[:, 0]) * factors[[Kind.WHITE, Kind.RAY]]
         rows, ray_m = np.arange(len(satellite)), np.sqrt(ray_m2)
         design = self._design(rays.lines.sight, partials)
         design[rows, first + AMBIGUITY] = design[rows, first + CLOCK] = 1
@@ -116,7 +80,7 @@ class Filter:
         # One bad phase is only left out. A second in a row, or one with a jump between its two phases, is a slip.
         starting = new | (screened.rejected & suspect)
         self.arcs.doubted[satellite] = screened.rejected & ~suspect
-        if starting.any():
+        if np.count_nonzero(starting):
             ambiguities = first[starting] + AMBIGUITY
             state.mean[ambiguities] += screened.centred_m[starting]
             state.free(ambiguities)
@@ -163,70 +127,20 @@ class Filter:
         design[:, LIFT] = design[:, POSITION.stop - 1]
         return design
 
-    def _set_satellite_noise(self, rays: Rays, walk_factor: Array, drift_factor: Array) -> Array:
-        """Set how fast each range error changes, and return the learned part of its walk in m²/s."""
-        satellite, on_l5 = rays.pairs.satellite, rays.pairs.signals[:, 1] // PER_BAND == 5
+    def _predict(self, time_s: float, rays: Rays, factors: Array, has_loading: bool) -> tuple[Array, Array]:
+        """Step to this epoch, and return the variances that each ray's walk and clock error have gained."""
+        arcs, satellite, elapsed_s = self.arcs, rays.pairs.satellite, time_s - self.time_s
+        on_l5 = rays.pairs.signals[:, 1] // PER_BAND == 5
         walk_m2_s, drift_m_s = noise.satellite_errors(satellite, rays.states.source, on_l5, rays.offset_unknown)
-        walk_m2_s *= walk_factor
-        self.arcs.walk_m2_s[satellite] = walk_m2_s + rays.lines.yaw_uncertain * (noise.YAW_WALK_M**2 / noise.HOUR_S)
-        self.arcs.drift_m_s[satellite] = drift_m_s * np.sqrt(drift_factor)
-        return walk_m2_s
-
-    def _renew_arcs(self, time_s: float, rays: Rays) -> Flags:
-        """Drop the arcs that have ended, add those that begin, and tell which rays need a new ambiguity."""
-        state, arcs, satellite = self.state, self.arcs, rays.pairs.satellite
-        keep = arcs.seen_s[state.satellites] >= time_s - self._longest_gap_s
-        absent = (state.first_state[satellite] < 0) | (arcs.seen_s[satellite] < time_s - self._longest_gap_s)
-        if absent.any() or not keep.all():
-            state.set_arcs(keep, satellite[absent])
-            arcs.clock_known_s[satellite[absent]] = -1
-        new: Flags = absent | (arcs.since_s[satellite] != rays.pairs.since_s)
-        arcs.since_s[satellite] = rays.pairs.since_s
-        if (stepped := (rays.step_m != 0) & ~new).any():
-            # The ambiguity takes the step and the old source's clock error, so that the phase sees no jump.
-            first = state.first_state[satellite[stepped]]
-            state.pour(first + CLOCK, first + AMBIGUITY, np.ones(len(first)))
-            state.mean[first + AMBIGUITY] -= rays.step_m[stepped]
-            arcs.clock_known_s[satellite[stepped]] = -1
-        return new
-
-    def _predict(self, time_s: float, rays: Rays, clock_factor: Array) -> Array:
-        """Step to this epoch, and return the variance that each ray's clock error has gained."""
-        state, arcs, elapsed_s = self.state, self.arcs, time_s - self.time_s
-        rate_memory_s = noise.ZTD_RATE_MEMORY_S
-        rate_held_s = np.array([-rate_memory_s * math.expm1(-elapsed_s / rate_memory_s)])
-        state.pour(slice(ZTD_RATE, ZTD_RATE + 1), slice(ZTD, ZTD + 1), rate_held_s)
-        state.pour(of_arcs(DRIFT), of_arcs(AMBIGUITY), arcs.drift_m_s[state.satellites] * elapsed_s)
-
-        memory_s = np.full(len(state.covariance), np.inf)
-        memory_s[LIFT], memory_s[SHAPE] = noise.LIFT_MEMORY_S, noise.SHAPE_MEMORY_S
-        memory_s[GRADIENT], memory_s[ZTD_RATE] = noise.GRADIENT_MEMORY_S, rate_memory_s
-        memory_s[of_arcs(RAY)], memory_s[of_arcs(DRIFT)] = noise.RAY_MEMORY_S, noise.DRIFT_MEMORY_S
-        factor = np.exp(-elapsed_s / memory_s)
-        variance = 1 - factor * factor
-        variance[POSITION] = variance[ZTD] = elapsed_s / noise.HOUR_S
-        variance[:COMMON] *= self._common_sigmas(float(state.mean[ZTD])) ** 2
-        # Over a long gap, fronts pass.
-        variance[ZTD] += min(noise.ZTD_FIRST_SIGMA_M * elapsed_s / (8 * noise.HOUR_S), noise.ZTD_FIRST_SIGMA_M) ** 2
-        variance[of_arcs(AMBIGUITY)] = arcs.walk_m2_s[state.satellites] * elapsed_s
-        clocks = state.first_state[rays.pairs.satellite] + CLOCK
-        factor[clocks], clock_m2 = self._clock_errors(time_s, rays.pairs.satellite, rays.states)
-        clock_m2 *= clock_factor
-        variance[clocks] = clock_m2
-        state.decay(factor, variance)
-        return clock_m2
-
-    def _clock_errors(self, time_s: float, satellite: Integers, states: States) -> tuple[Array, Array]:
-        """Return how much of each clock's error stays, and what is added.
-
-        The error is a random walk that is tied to zero at the clock's last sample, and at its next if that is known.
-        """
-        same = self.arcs.clock_known_s[satellite] == states.clock_known_s
-        self.arcs.clock_known_s[satellite] = states.clock_known_s
-        start_s = np.where(same, self.arcs.seen_s[satellite], states.clock_known_s)
-        walked_s = np.maximum(time_s - start_s, 0)
-        stays = np.maximum(1 - walked_s / (states.clock_next_s - start_s), 0)
-        return stays * same, states.clock_noise_m2_s * walked_s * stays
+        walk_m2_s *= factors[Kind.WALK]
+        arcs.walk_m2_s[satellite] = walk_m2_s + rays.lines.yaw_uncertain * (noise.YAW_WALK_M**2 / noise.HOUR_S)
+        arcs.drift_m_s[satellite] = drift_m_s * np.sqrt(factors[Kind.DRIFT])
+        stays, clock_m2 = prediction.clock_errors(arcs, time_s, satellite, rays.states)
+        clock_m2 *= factors[Kind.CLOCK]
+        wet_m = float(self.state.mean[ZTD]) - self.mapping.hydrostatic_m
+        common = prediction.common_variances(wet_m, has_loading=has_loading)
+        prediction.predict(self.state, arcs, elapsed_s, common, (satellite, stays, clock_m2))
+        return walk_m2_s * elapsed_s, clock_m2
 
     def _screen(
         self, design: Array, innovation_m: Array, white_m2: Array, satellite: Integers, new: Flags, suspect: Flags

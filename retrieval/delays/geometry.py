@@ -63,7 +63,7 @@ class Site:
             if loading:
                 tide_m += ocean_loading_m(loading, nodes_s) @ self.axes
             self._block = middle_s, blocks.fit(np.hstack([tide_m, unit(sun_and_moon_m(nodes_s)[0]) @ self.axes.T]))
-        values = (blocks.powers(time_s - middle_s) @ self._block[1])[0]
+        values = blocks.powers(time_s - middle_s) @ self._block[1]
         return values[:3], values[3:]
 
     def look(

@@ -36,7 +36,8 @@ _SCALE_HEIGHT_M = 7500
 
 def _series(sine: Array) -> Array:
     scaled = (np.log(sine + _OFFSET) - _LOWEST) * (2 / (_HIGHEST - _LOWEST)) - 1
-    return np.cos(np.arccos(np.minimum(np.maximum(scaled, -1), 1))[:, None] * _DEGREES)
+    terms: Array = np.cos(np.arccos(np.minimum(np.maximum(scaled, -1), 1))[:, None] * _DEGREES)
+    return terms
 
 
 def _delay_covariance_m2(jacobian_m: Array, height_m: Array, dry: Array, wet: Array) -> Array:

@@ -1,5 +1,7 @@
 """How large each error is and how fast it changes: the same defaults everywhere, refined by the station's residuals."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from ..arrays import Array, Flags, Integers, Saved
@@ -46,7 +48,7 @@ CODE_BY_SYSTEM = np.array([1.0, 3.0, 1.0, 1.5])
 
 _BIN_EDGES_DEG = np.array([1.5, 2, 3, 4, 5, 7, 10, 15, 20, 30, 45, 60])
 _BY_ELEVATION, _BY_SATELLITE = len(_BIN_EDGES_DEG) + 1, len(Source) * SATELLITE_COUNT
-# For each kind of learned factor: how many there are, the gain for 30 s of one ray, and its least and greatest value.
+# For each Kind: how many there are, the gain for 30 s of one ray, and its least and greatest value.
 _KINDS = np.array(
     [
         [_BY_ELEVATION, 0.01, 0.05, 50],  # white noise
@@ -61,10 +63,21 @@ _FIRST_OF_KIND = (_COUNTS.cumsum() - _COUNTS)[:, None]
 _GAINS, (_LOWEST, _HIGHEST) = _KINDS[:, 1].repeat(_COUNTS), np.log(_KINDS[:, 2:]).repeat(_COUNTS, axis=0).T
 
 
+class Kind(IntEnum):
+    """What a learned factor applies to."""
+
+    WHITE = 0
+    WALK = 1
+    CLOCK = 2
+    RAY = 3
+    DRIFT = 4
+
+
 def ray_variances_m2(mapping: Array) -> Array:
     """Return two rows: the variance of each phase's white noise, and that of its slowly changing error."""
     squared = mapping * mapping
-    return _RAY_TERMS_M2[:, :1] + (_RAY_TERMS_M2[:, 1:2] + _RAY_TERMS_M2[:, 2:] * squared) * squared
+    variances_m2: Array = _RAY_TERMS_M2 @ np.array([np.ones(len(squared)), squared, squared * squared])
+    return variances_m2
 
 
 def satellite_errors(satellite: Integers, source: Integers, on_l5: Flags, offset_unknown: Flags) -> tuple[Array, Array]:
@@ -91,7 +104,8 @@ class LearnedNoise:
         """Return a row for each kind, and a column for each ray."""
         bins, satellites = _BIN_EDGES_DEG.searchsorted(elevation_deg), source * SATELLITE_COUNT + satellite
         self._rows = np.array([bins, satellites, satellites, bins, satellites]) + _FIRST_OF_KIND
-        return np.exp(self._logarithms[self._rows])
+        factors: Array = np.exp(self._logarithms[self._rows])
+        return factors
 
     def learn(self, slopes: Array, elapsed_s: float) -> None:
         """Take a step, given twice the slope of the log-likelihood for each of the last `factors`."""

@@ -54,8 +54,7 @@ class Judge:
         self, time_s: float, elapsed_s: float, rays: Rays, outcome: Outcome, sigma_m: float, calibrated: bool
     ) -> Verdict:
         """Flag one epoch, given the filter's own error of the zenith delay."""
-        tested = np.count_nonzero(outcome.tested)
-        rejected = np.count_nonzero(outcome.rejected)
+        tested, rejected = int(np.count_nonzero(outcome.tested)), int(np.count_nonzero(outcome.rejected))
         weight = -math.expm1(-min(elapsed_s, 60) / _OUTLIER_MEMORY_S)
         self.outlier_share += weight * (rejected / max(tested + rejected, 1) - self.outlier_share)
         self._tracked_s += elapsed_s if tested else 0
@@ -65,7 +64,7 @@ class Judge:
         corrected = sum(counts) - counts[Source.BROADCAST]
         self._had_corrections |= corrected >= _ENOUGH_RAYS
         main = Source(counts.index(max(counts)))
-        unknown_offsets = bool(rays.offset_unknown.mean() > 0.5)
+        unknown_offsets = 2 * int(np.count_nonzero(rays.offset_unknown)) > sum(counts)
         reasons = {
             "broadcast_orbits": main == Source.BROADCAST and corrected < _ENOUGH_RAYS,
             "corrections_stale": (self._expects_corrections or self._had_corrections)

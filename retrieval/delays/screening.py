@@ -41,11 +41,11 @@ def screen(innovation_m: Array, covariance_m2: Array, group: Integers, loose: Fl
         firm = same_clock & ~loose
         count = firm.sum(axis=1)
         centred_m = innovation_m - (firm @ innovation_m) / np.maximum(count, 1)
-        if not count.all():
+        if np.count_nonzero(count) < len(count):
             centred_m -= (count == 0) * (same_clock @ innovation_m) / same_clock.sum(axis=1)
         whitener = np.linalg.inv(np.linalg.cholesky(covariance_m2 + np.diag(loose * FREE_M2)))
         whitened = whitener @ (centred_m * ~loose)
-        precision = np.vecdot(whitener, whitener, axis=0)
+        precision = np.vecdot(whitener.T, whitener.T)
         surprise = (whitened @ whitener) / np.sqrt(precision)
         excess = np.abs(surprise) * ~loose / limit
         worst = excess.argmax()

@@ -1,6 +1,6 @@
 """From an epoch's signals to rays: orbits, antennas, tides and the horizon."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -30,9 +30,7 @@ class Rays:
 
 def take(table: Table, rows: Flags) -> Table:
     """Return some rows of each column."""
-    if rows.all():
-        return table
-    return replace(table, **{field.name: getattr(table, field.name)[rows] for field in fields(table)})
+    return type(table)(*[getattr(table, name)[rows] for name in table.__slots__])
 
 
 class Sky:
@@ -64,4 +62,6 @@ class Sky:
             azimuth_deg, elevation_deg = self._horizon_deg
             clear &= lines.elevation_deg >= np.interp(lines.azimuth_deg, azimuth_deg, elevation_deg, period=360)
         unknown = (states.reference == Reference.CENTRE_OF_MASS) & ~self._satellite_antennas.known[pairs.satellite]
+        if np.count_nonzero(clear) == len(clear):
+            return Rays(pairs, states, lines, step_m, unknown)
         return Rays(take(pairs, clear), take(states, clear), take(lines, clear), step_m[clear], unknown[clear])

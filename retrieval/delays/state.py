@@ -101,7 +101,8 @@ class State:
             self.covariance += effect @ covariance_m2 @ effect.T
             self._columns[:, 1:] = self._evidence[:] = 0
             return True
-        if covariance_m2.trace() < (least_m / 5) ** 2:
+        # The test is over once it would have seen a move, or the filter would have followed one by itself.
+        if covariance_m2.trace() < (least_m / 5) ** 2 or np.abs(self._columns[POSITION, 1:]).max() < 0.01:
             self._columns[:, 1:] = self._evidence[:] = 0
         return False
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
 from ..gnss.signals import SATELLITE_NAMES
 from .filter import Filter, Outcome
 from .mapping import CURVE_ELEVATIONS_DEG, SHAPES
@@ -13,9 +12,12 @@ from .sky import Rays
 from .state import CURVE, GRADIENT
 
 # Not quite all, so that a shape that no ray has seen has a wide error and not an infinite one.
-_SHAPE_PRIOR_REMOVED = np.diag([0.0] + [0.98] * SHAPES)
+_SHAPE_PRIOR_REMOVED = np.array([0.0] + [0.98] * SHAPES)
+_IDENTITY = np.eye(1 + SHAPES)
 # What a spherically layered column cannot match, at each of the curve's elevations.
 _LAYERING_ERROR_M2 = np.diag(np.array([0.0, 0.004, 0.03]) ** 2)
+# Across a front the delay is no plane, and its bend passes for shape. This is a quarter of the gradient's own effect.
+_BEND_PER_GRADIENT = np.array([0.0, 42.0, 71.0])
 
 
 def slants(rays: Rays, outcome: Outcome) -> Slants:
@@ -34,11 +36,12 @@ def gradients(ppp: Filter) -> Gradients:
 
 def curve(ppp: Filter, systematic_m: float) -> DelayCurve:
     """Return what the rays alone say. The filter's prior on the shape is taken out, or it would be counted twice."""
-    mapping, mean = ppp.mapping, ppp.state.mean[CURVE]
-    information = np.linalg.inv(ppp.state.covariance[CURVE, CURVE])
-    covariance: Array = np.linalg.inv(information - _SHAPE_PRIOR_REMOVED)
-    mean = mean + covariance @ (_SHAPE_PRIOR_REMOVED @ mean)
+    mapping, covariance = ppp.mapping, ppp.state.covariance[CURVE, CURVE]
+    without_prior = np.linalg.inv(_IDENTITY - covariance * _SHAPE_PRIOR_REMOVED)
+    mean, covariance = without_prior @ ppp.state.mean[CURVE], without_prior @ covariance
     covariance[0, 0] += systematic_m**2
     covariance_m2 = mapping.curve_partials @ covariance @ mapping.curve_partials.T + _LAYERING_ERROR_M2
+    bend_m = _BEND_PER_GRADIENT * math.hypot(*ppp.state.mean[GRADIENT].tolist())
+    covariance_m2 += bend_m[:, None] * bend_m
     delay_m = mapping.curve_base_m + mapping.curve_partials @ mean
     return DelayCurve(CURVE_ELEVATIONS_DEG, delay_m, (covariance_m2 + covariance_m2.T) / 2)

@@ -49,7 +49,8 @@ def _pattern(antenna: Antenna, system: int, band: int) -> PhasePattern:
 def _interpolation(given: Array, wanted: Array) -> Array:
     """Return the matrix that joins given values by straight lines."""
     place = np.interp(wanted, given, np.arange(len(given)))
-    return np.maximum(1 - np.abs(np.arange(len(given))[:, None] - place), 0)
+    weights: Array = np.maximum(1 - np.abs(np.arange(len(given))[:, None] - place), 0)
+    return weights
 
 
 def _combined(antenna: Antenna, bands: Bands, angles_deg: Array, *, by_azimuth: bool = True) -> tuple[Array, Array]:

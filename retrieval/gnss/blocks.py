@@ -6,7 +6,7 @@ from ..arrays import Array
 
 BLOCK_S = 1800
 _HALF_S = BLOCK_S / 2
-_POWERS = np.arange(8)  # follows an orbit to 0.02 mm
+_POWERS = np.arange(8.0)  # follows an orbit to 0.02 mm
 # Chebyshev's nodes, on whole seconds so that adding them to a GPS time rounds nothing.
 _OFFSETS_S: Array = np.round(_HALF_S * np.cos(np.pi * (_POWERS + 0.5) / len(_POWERS)))
 _FIT: Array = np.linalg.inv((_OFFSETS_S[:, None] / _HALF_S) ** _POWERS)
@@ -29,10 +29,11 @@ def fit(values: Array) -> Array:
 
 
 def with_rates(coefficients: Array) -> Array:
-    """Append, for the first three columns, the coefficients of their rates."""
-    return np.concatenate([coefficients, _DERIVATIVE_PER_S @ coefficients[..., :3]], axis=-1)
+    """Append the coefficients of each column's first and second derivatives."""
+    rates = _DERIVATIVE_PER_S @ coefficients
+    return np.concatenate([coefficients, rates, _DERIVATIVE_PER_S @ rates], axis=-1)
 
 
-def powers(from_middle_s: Array | float) -> Array:
-    """Return the rows that, times the coefficients, give the values."""
-    return np.vander(np.atleast_1d(from_middle_s) / _HALF_S, len(_POWERS), increasing=True)
+def powers(from_middle_s: float) -> Array:
+    """Return the row that, times the coefficients, gives the values."""
+    return (from_middle_s / _HALF_S) ** _POWERS

@@ -1,6 +1,7 @@
 """Recent broadcast ephemerides. Earlier issues are kept, since corrections may still name them."""
 
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -124,6 +125,7 @@ def save_ephemerides(ephemerides: list[Ephemeris]) -> Saved:
 def restore_ephemerides(saved: Saved) -> list[Ephemeris]:
     """Undo `save_ephemerides`."""
     ephemerides: list[Ephemeris] = []
+    values: list[Any]
     for satellite, issue, healthy, *elements, fnav in saved["kepler"].tolist():
         values = [int(satellite), int(issue), bool(healthy), *elements, bool(fnav)]
         ephemerides.append(KeplerEphemeris(*values))

@@ -107,9 +107,12 @@ class Orbits:
         self._chosen = dict(zip(satellite.tolist(), filter(None, choices), strict=True))
         self._chosen_s = time_s
         now = list(self._chosen.values())
-        earlier = [_stepped_from(before.get(index, choice), choice) for index, choice in self._chosen.items()]
+        earlier = [
+            choice if (old := before.get(index, choice)) is choice else _stepped_from(old, choice)
+            for index, choice in self._chosen.items()
+        ]
         states = self._evaluate(satellite, now, self._clocks, time_s, travel_s)
-        if all(old is new for old, new in zip(earlier, now, strict=True)):
+        if earlier == now:
             return found, states, None
         return found, states, self._evaluate(satellite, earlier, self._clocks or clocks_before, time_s, travel_s)
 
@@ -137,7 +140,7 @@ class Orbits:
         return Choice(Source.BROADCAST, ephemeris) if ephemeris else None
 
     def _track(self, ephemeris: Ephemeris) -> Array:
-        """Return the block's coefficients of position, clock and velocity."""
+        """Return the block's coefficients of position and clock, with their rates."""
         key = ephemeris.satellite, ephemeris.issue, ephemeris.orbit_time_s
         known = self._tracks.get(key)
         if known is None or known[0] is not ephemeris:
@@ -149,22 +152,23 @@ class Orbits:
         self, satellite: Integers, choices: list[Choice], clocks: ClockTable | None, time_s: float, travel_s: Array
     ) -> States:
         source = np.array([choice.source for choice in choices], np.int64)
-        powers = blocks.powers(time_s - self._middle_s - travel_s)[:, None]
-        precise = source == Source.PRECISE
-        values = np.full((len(satellite), 7), np.nan)
+        powers = blocks.powers(time_s - self._middle_s)
         known_s, next_s, noise_m2_s = np.zeros(len(source)), np.full(len(source), np.inf), np.zeros(len(source))
-        if clocks is not None and _PRECISE in choices:
-            rows = satellite[precise]
-            motion = (powers[precise] @ self.precise.orbits(self._middle_s)[0][rows])[:, 0]
-            clock_s = clocks.at(rows, time_s, travel_s[precise])
-            values[precise] = np.concatenate([motion[:, :3], clock_s[:, None], motion[:, 3:]], axis=1)
-            known_s[precise], next_s[precise] = clocks.interval_s(time_s)
-            noise_m2_s[precise] = clocks.noise_m2_s(time_s)[rows]
-        if tracks := [self._track(choice.ephemeris) for choice in choices if choice.ephemeris]:
-            values[~precise] = (powers[~precise] @ np.array(tracks))[:, 0]
-        velocity_m_s, clock_m = values[:, 4:], values[:, 3] * LIGHT_M_S
+        tracks = [self._track(choice.ephemeris) for choice in choices if choice.ephemeris]
+        if clocks is None or len(tracks) == len(choices):
+            motion, clock_s = _split(tracks, powers, travel_s)
+        else:
+            motion = powers @ self.precise.orbits(self._middle_s)[0][satellite]
+            clock_s, noise_m2_s = clocks.at(satellite, time_s, travel_s), clocks.noise_m2_s(time_s)[satellite]
+            known_s[:], next_s[:] = clocks.interval_s(time_s)
+            if tracks:
+                live = source != Source.PRECISE
+                motion[live], clock_s[live] = _split(tracks, powers, travel_s[live])
         # The code gave the time of transmission by the satellite's clock, which is off by up to a millisecond.
-        position_m = values[:, :3] - velocity_m_s * values[:, 3:4]
+        earlier_s = (travel_s + clock_s)[:, None]
+        gained_m_s = motion[:, 6:] * earlier_s
+        velocity_m_s, clock_m = motion[:, 3:6] - gained_m_s, clock_s * LIGHT_M_S
+        position_m = motion[:, :3] - (velocity_m_s + gained_m_s / 2) * earlier_s
         if corrected := [row for row, choice in enumerate(choices) if choice.correction is not _NO_CORRECTION]:
             table = np.array([choices[row].correction for row in corrected])
             position_m[corrected] -= _orbit_offset_m(table, position_m[corrected], velocity_m_s[corrected], time_s)
@@ -205,6 +209,12 @@ class Orbits:
         for index, self._chosen_s, number, *correction in saved["chosen"].tolist():
             row = tuple(correction) if number else _NO_CORRECTION
             self._chosen[int(index)] = Choice(Source(int(number)), in_use[int(index)], row)
+
+
+def _split(tracks: list[Array], powers: Array, travel_s: Array) -> tuple[Array, Array]:
+    """Return position, velocity and acceleration now, and the clock when the signal left."""
+    values = (powers @ np.array(tracks)).reshape(-1, 3, 4) if tracks else np.empty((0, 3, 4))
+    return values[:, :, :3].reshape(-1, 9), values[:, 0, 3] - values[:, 1, 3] * travel_s
 
 
 def _stepped_from(old: Choice, new: Choice) -> Choice:

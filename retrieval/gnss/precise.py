@@ -77,10 +77,9 @@ class ClockTable:
             bends = np.diff(np.diff(self._clock_s[rows], axis=0) / step_s, axis=0) * LIGHT_M_S
             bends /= np.sqrt(1 / step_s[1:] + 1 / step_s[:-1])
             known = np.isfinite(bends)
-            bends[~known] = 0
             # The reference clock's wander is in all of them, and cancels in the receiver's clock.
-            for row, has in zip(bends, known, strict=True):
-                row[has] -= np.median(row[has]) if has.sum() > 2 else 0
+            medians = np.take_along_axis(np.sort(bends), known.sum(axis=1, keepdims=True) // 2, axis=1)
+            bends = np.where(known, bends - medians, 0)
             count = known.sum(axis=0)
             mean_square = np.pi / 2 * (np.abs(bends).sum(axis=0) / np.maximum(count, 1)) ** 2
             self._noise = middle_s, np.where(count > 3, mean_square, _UNKNOWN_NOISE_M2_S)
@@ -127,7 +126,7 @@ class PreciseStore:
         return next((table for table in tables if table.covers(time_s)), None)
 
     def orbits(self, middle_s: float) -> tuple[Array, Flags]:
-        """Return a block's coefficients of position and velocity by satellite, and which satellites have them."""
+        """Return a block's coefficients of position, with its rates, by satellite, and which satellites have them."""
         if self._block[0] != middle_s:
             times_s, position_m, _ = self._joined()
             rows = _around(times_s, middle_s, _ORBIT_POINTS)

@@ -1,5 +1,6 @@
 """Precise products and calibration tables, as their files give them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..arrays import Array
@@ -49,8 +50,8 @@ class Antenna:
 class AntennaTable:
     """An ANTEX file: receivers by type, and by satellite index all the spacecraft that have borne it."""
 
-    receivers: dict[str, Antenna]
-    satellites: dict[int, list[Antenna]]
+    receivers: Mapping[str, Antenna]
+    satellites: Mapping[int, list[Antenna]]
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,53 @@
+"""The real stations' files, and the scoring of a replay against their references."""
+
+import csv
+import json
+import subprocess
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+TROPOD = [sys.executable, "-m", "tropod.daemon"]
+SETTLING_S = 7200
+
+_WIRE = ["stations/esbc_wire/esbc_f9p.ubx.gz", "tables/igs14_esbc.atx.gz"]
+_LOADING = "tables/OCEAN-GOT48.blq"
+# The folder of the reference, then the files.
+RUNS = {
+    "algo": ("algo", ["stations/algo/*.16?", "stations/algo/*.sp3", "tables/igs08_1719.atx.gz", _LOADING]),
+    "roap": ("roap", ["stations/roap/*.gz", "tables/igs05_1525.atx.gz", _LOADING]),
+    "kely": ("kely", ["stations/kely/*.11d", "stations/kely/*.sp3", "tables/igs08_1719.atx.gz", _LOADING]),
+    "esbc, SSR": ("esbc", [*_WIRE, "stations/esbc_wire/esbc_ssr.rtcm3.gz"]),
+    "esbc, broadcast": ("esbc", _WIRE),
+    "esbc, SP3 and CLK": ("esbc", ["stations/esbc/*.gz", "tables/igs14_esbc.atx.gz"]),
+}
+
+
+def replay(run):
+    """Return the delays messages of one of RUNS."""
+    folder, patterns = RUNS[run]
+    files = [path for pattern in patterns for path in DATA.glob(pattern)]
+    config = ["--config", DATA / "stations/esbc_wire/station.yaml"] if folder == "esbc" else []
+    done = subprocess.run([*TROPOD, "replay", "--delays-only", *files, *config], check=True, capture_output=True)
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def _seconds(text):
+    return datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp()
+
+
+def errors_mm(messages, folder):
+    """Return the zenith delay's errors and sigmas after the first two hours, and the share of epochs covered."""
+    with (DATA / "stations" / folder / "reference.csv").open() as file:
+        reference = np.array([(_seconds(row["time_gps"]), float(row["ztd_m"])) for row in csv.DictReader(file)]).T
+    table = np.array([(_seconds(message["time"]), message["ztd_m"], message["ztd_sigma_m"]) for message in messages])
+    start_s, end_s = reference[0, 0] + SETTLING_S, reference[0, -1]
+    time_s, ztd_m, sigma_m = table[(table[:, 0] >= start_s) & (table[:, 0] <= end_s)].T
+    return 1000 * (ztd_m - np.interp(time_s, *reference)), 1000 * sigma_m, 30 * len(time_s) / (end_s - start_s)
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))

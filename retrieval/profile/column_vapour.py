@@ -1,0 +1,30 @@
+"""Integrated water vapour from the zenith delay and the surface alone, with no inversion."""
+
+import math
+
+from ..atmosphere.surface import iwv_kg_m2
+from ..delays.result import Delays
+from .background import BUILT_IN
+from .built_in import storminess
+from .measurements import SensorErrors
+from .state import PRESSURE
+
+_SENSOR = SensorErrors()
+_FORECAST_SIGMA_HPA = 1.5
+_CONVERSION_SHARE = 0.02
+
+
+def column_vapour_kg_m2(delays: Delays, hydrostatic_m: float) -> tuple[float, float]:
+    """Return the vapour and its standard error. With no barometer, the unknown pressure is most of that."""
+    surface = delays.surface
+    if surface.source == "forecast":
+        sigma_hpa = _FORECAST_SIGMA_HPA
+    elif surface.source == "climatology" or "pressure_hpa" in surface.unmeasured:
+        sigma_hpa = float(storminess(delays.position.latitude_deg) @ BUILT_IN.spread[:, PRESSURE])
+    else:
+        sigma_hpa = _SENSOR.pressure_hpa
+    per_m, wet_m = iwv_kg_m2(1.0, surface.temperature_k), delays.ztd_m - hydrostatic_m
+    sigma_m = math.hypot(
+        delays.ztd_sigma_m, hydrostatic_m * sigma_hpa / surface.pressure_hpa, _CONVERSION_SHARE * wet_m
+    )
+    return per_m * wet_m, per_m * sigma_m

@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 from ...retrieval.errors import InputError
-from ...retrieval.site import Position
 
 _MOST_WARNINGS = 20
 
@@ -51,32 +50,36 @@ def invert(
     settings = ProfileSettings.model_validate({"method": method.value, "prior_file": prior})
     site_prior = read_prior(prior) if prior else None
     profilers: dict[str, Profiler] = {}
+    seen, stale, bad = 0, 0, 0
 
-    def profiler_for(station: str, position: Position) -> Profiler:
-        if station not in profilers:
-            profilers[station] = profiler = Profiler(settings, site_prior)
-            if forecast:
-                profiler.background.set_forecast(read_forecast(forecast, position.latitude_deg, position.longitude_deg))
-        return profilers[station]
+    def pass_over(place: str, cause: object) -> None:
+        nonlocal bad
+        bad += 1
+        if bad <= _MOST_WARNINGS:
+            log.warning("%s: %s", place, cause)
 
-    seen, bad, stale = 0, 0, 0
     for place, message in read_placed_messages(delays):
         if kind(message) != "delays":
             continue
         seen += 1
+        if message["schema"] != SCHEMA:
+            pass_over(place, f"schema: this tropod reads {SCHEMA}, not {message['schema']}")
+            continue
         try:
-            if message["schema"] != SCHEMA:
-                raise InputError(f"schema: this tropod reads {SCHEMA}, not {message['schema']}")
-            epoch, station, simulated = parse_delays(message), message["station"], message.get("simulated") is True
-            results = profiler_for(station, epoch.position).messages(
-                station, epoch, simulated=simulated, kernel=kernels
-            )
+            epoch = parse_delays(message)
         except InputError as error:
-            if forecast and str(error).startswith(str(forecast)):
-                raise
-            bad += 1
-            if bad <= _MOST_WARNINGS:
-                log.warning("%s: %s", place, error)
+            pass_over(place, error)
+            continue
+        station, simulated = message["station"], message.get("simulated") is True
+        if station not in profilers:
+            profilers[station] = Profiler(settings, site_prior)
+            if forecast:
+                local = read_forecast(forecast, epoch.position.latitude_deg, epoch.position.longitude_deg)
+                profilers[station].background.set_forecast(local)
+        try:
+            results = profilers[station].messages(station, epoch, simulated=simulated, kernel=kernels)
+        except InputError as error:
+            pass_over(place, error)
             continue
         stale += bool(forecast) and not results[0]["background"].startswith("forecast:")
         sys.stdout.buffer.write(b"".join(encode(result) + b"\n" for result in results))

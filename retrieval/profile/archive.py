@@ -49,17 +49,15 @@ def search(site: SitePrior, prior: Prior, measurements: Measurements, time: date
     solution = fit(local, measurements)
     atmosphere = prior.atmosphere(solution.state)
     errors = humidity_errors(atmosphere, solution, local.covariance)
-    column, match = atmosphere.column, prior.atmosphere(state_of(site.profiles[best])).column
-    match_humidity = match.specific_humidity()[HUMIDITY]
+    profile = summarize("archive", prior, atmosphere.column, errors, solution, len(measurements.sensed))
+    match = prior.atmosphere(state_of(site.profiles[best])).column
+    match_g_kg = 1e3 * match.specific_humidity()[HUMIDITY]
     if best_only:
-        offset = match_humidity - column.specific_humidity()[HUMIDITY]
-        column, errors = match, replace(errors, covariance=errors.covariance + np.outer(offset, offset))
-    best_match = BestMatch(
-        datetime.fromtimestamp(site.time_s[best], UTC), float(costs[best]), 1e3 * match_humidity, count
-    )
-    return replace(
-        summarize("archive", prior, column, errors, solution, len(measurements.sensed)), best_match=best_match
-    )
+        offset = (match_g_kg - profile.specific_humidity_g_kg) / 1e3
+        errors = replace(errors, covariance=errors.covariance + np.outer(offset, offset))
+        profile = replace(summarize("archive", prior, match, errors, solution, 0), diagnostics=profile.diagnostics)
+    launched = datetime.fromtimestamp(site.time_s[best], UTC)
+    return replace(profile, best_match=BestMatch(launched, float(costs[best]), match_g_kg, count))
 
 
 def _misfits(site: SitePrior, prior: Prior, measurements: Measurements, at_prior: Array) -> Array:

@@ -51,7 +51,7 @@ _OF_OBSTACLES = {
 }
 _OF_REASONS = {
     "corrections_stale": (
-        "Few satellites have fresh corrections or precise orbits, so broadcast orbits stand in and the errors are wider.",
+        "Few satellites have fresh corrections or precise orbits, so broadcast ones stand in with wider errors.",
         "Check that the corrections link is up and carries SSR, or that a replay's products cover all of its time.",
     ),
     "broadcast_orbits": (

@@ -127,7 +127,10 @@ class Estimator:
         return code_m
 
     def _start(self, time_s: float, time: datetime, pairs: Pairs, states: States) -> tuple[Site, Filter] | None:
-        origin_m = point_position_m(states, self._code_m(pairs), pairs.bands)
+        origin_m = point_position_m(states, code_m := self._code_m(pairs), pairs.bands)
+        if origin_m is None:
+            # With few satellites, the systems must share one clock, though their biases differ by metres.
+            origin_m = point_position_m(states, code_m, 0 * pairs.bands)
         if origin_m is None:
             return None
         known, sigma_m = self._options.known_position, None

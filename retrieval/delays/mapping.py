@@ -26,11 +26,12 @@ _FIT = np.linalg.inv(np.cos(np.outer(_NODE_ANGLES, _DEGREES)))
 _TRACED_DEG = np.concatenate([CURVE_ELEVATIONS_DEG, _NODES_DEG])
 _GRADIENT_CONSTANT = 0.0032  # Chen and Herring (1997)
 
-# How much a column may differ from the reference. These are generous, as the inversion brings the real prior.
-_WET_SHARE_BY_HEIGHT = [0, 3000], [0.2, 0.6]
+# How much a column may differ from the reference. The deep, dry changes get little room: a low ray's error passes for
+# one too easily, and through it would reach the zenith delay.
+_WET_SHARE_BY_HEIGHT = [0, 3000], [0.15, 0.4]
 _WET_FLOOR, _WET_DEPTH_M = 2e-6, 1500
-_TEMPERATURE_SHARE, _TEMPERATURE_DEPTH_M = 0.015, 2500
-_PRESSURE_SHARE = 0.003
+_TEMPERATURE_SHARE, _TEMPERATURE_DEPTH_M = 0.005, 2500
+_PRESSURE_SHARE = 0.001
 _SCALE_HEIGHT_M = 7500
 
 

@@ -16,7 +16,7 @@ ZTD_WALK_DRY_M = 0.001  # in an hour
 ZTD_WALK_SHARE = 0.005  # of the wet delay, in an hour
 ZTD_RATE_SHARE_PER_HOUR = 0.08
 ZTD_RATE_MEMORY_S = 0.5 * HOUR_S
-SHAPE_MEMORY_S = 2 * HOUR_S
+SHAPE_MEMORY_S = 6 * HOUR_S
 GRADIENT_DRY_M = 0.0003
 GRADIENT_SHARE = 0.003
 GRADIENT_MEMORY_S = 18 * HOUR_S
@@ -28,7 +28,7 @@ LIFT_WITHOUT_LOADING_SIGMA_M = 0.008
 LIFT_MEMORY_S = 3 * HOUR_S
 
 # A ray's own error, from multipath and turbulence. The terms multiply 1, the mapping function and its square.
-_RAY_TERMS_M2 = np.array([[0.002, 0.0012, 0.00002], [0.003, 0.0025, 0.0004]]) ** 2  # white, then slow
+_RAY_TERMS_M2 = np.array([[0.002, 0.0012, 0.00002], [0.003, 0.0025, 0.0002]]) ** 2  # white, then slow
 RAY_MEMORY_S = 600.0
 CODE_M = (1.5, 0.3)
 

@@ -12,6 +12,7 @@ from .sky import Rays
 
 # Errors that stay for hours, which the filter cannot see in its own residuals.
 _SYSTEMATIC_M = 0.002
+_BROADCAST_M = 0.005
 _UNCALIBRATED_ANTENNA_M = 0.008
 _NO_SATELLITE_ANTENNAS_M = 0.005
 
@@ -81,7 +82,10 @@ class Judge:
             reasons=found,
             orbit_source=main.name.lower() if max(counts) >= _MAIN_SOURCE_SHARE * sum(counts) else "mixed",
             systematic_m=math.hypot(
-                _SYSTEMATIC_M, _UNCALIBRATED_ANTENNA_M * (not calibrated), _NO_SATELLITE_ANTENNAS_M * unknown_offsets
+                _SYSTEMATIC_M,
+                _BROADCAST_M * reasons["broadcast_orbits"],
+                _UNCALIBRATED_ANTENNA_M * (not calibrated),
+                _NO_SATELLITE_ANTENNAS_M * unknown_offsets,
             ),
         )
 

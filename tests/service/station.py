@@ -59,15 +59,17 @@ class Station:
     def log(self):
         return self._log.read_text() if self._log.exists() else ""
 
-    def status(self):
-        """Return the status that the page has, or an empty one."""
-        with (
-            contextlib.suppress(OSError, KeyError),
-            contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.web_port, timeout=60)) as page,
-        ):
+    def page(self):
+        """Return what the page is given, or nothing if it is not up."""
+        page = http.client.HTTPConnection("127.0.0.1", self.web_port, timeout=60)
+        with contextlib.suppress(OSError), contextlib.closing(page):
             page.request("GET", "/state.json?since=1e12")
-            return json.load(page.getresponse())["status"]
-        return {"problems": [], "links": {}, "state": None, "healthy": False, "backlog": None}
+            return json.load(page.getresponse())
+        return {}
+
+    def status(self):
+        empty = {"problems": [], "links": {}, "state": None, "healthy": False, "backlog": None}
+        return self.page().get("status", empty)
 
     def wait_for_problem(self, code):
         return wait_for(lambda: code in codes(status := self.status()) and status)

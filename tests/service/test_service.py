@@ -1,5 +1,6 @@
 """`tropod run` as a process, between a pseudo-terminal and a broker."""
 
+import contextlib
 import json
 import random
 import resource
@@ -10,6 +11,7 @@ import time
 from importlib.resources import files
 
 import jsonschema
+import numpy as np
 import pytest
 
 from tests.brokers import Broker, free_port, needs_mosquitto, subscriber, wait_for
@@ -17,6 +19,7 @@ from tests.service.station import TROPOD, Station, codes, of_kind
 from tests.service.terminals import Terminal
 from tropod.daemon.store import read_messages
 from tropod.drivers.simulator.receiver import SimulatedReceiver
+from tropod.retrieval.gnss.observations import Epoch
 
 STATUS_SCHEMA = json.loads((files("tropod.daemon.messages") / "schemas/status.json").read_text())
 
@@ -57,6 +60,11 @@ def largest_gap(found, expected):
     return max(abs(one["iwv_kg_m2"] - other["iwv_kg_m2"]) for one, other in zip(found, expected, strict=True))
 
 
+def saved_time_s(path):
+    with contextlib.suppress(FileNotFoundError), np.load(path) as saved:
+        return saved["pipeline/times_s"][0]
+
+
 def retained_status(port):
     with subscriber(port, "tropod/TEST/status") as received:
         return wait_for(lambda: received)[0]
@@ -94,6 +102,8 @@ def test_sigterm_keeps_everything_and_says_so(tmp_path, port, broker, sky):
             assert station.stop() == 0
         assert codes(retained_status(broker.port)) == ["stopped"]
         with station:
+            page = wait_for(station.page)
+            assert (page["profile"]["time"], len(page["points"]["profile"]) >= 14) == (sky.profiles[29]["time"], True)
             port.feed(sky.bytes(30, 60))
             assert largest_gap(profiles(received, 60), sky.profiles) <= 0.02
             wait_for(lambda: station.status()["time"] == sky.profiles[-1]["time"])
@@ -108,11 +118,9 @@ def test_a_kill_leaves_the_will_and_a_warm_state(tmp_path, port, broker, sky):
     station = Station(tmp_path, port.name, mqtt={"url": broker.url})
     with subscriber(broker.port) as received:
         with station:
-            port.feed(sky.bytes(0, 40))
-            profiles(received, 40)
-            (station.state / "state.npz").unlink(missing_ok=True)
-            port.feed(sky.bytes(40, 41))
-            wait_for((station.state / "state.npz").exists)
+            port.feed(sky.bytes(0, 41))
+            latest_s = max(event.time_s for event in sky.events[40] if isinstance(event, Epoch))
+            wait_for(lambda: saved_time_s(station.state / "state.npz") == latest_s)
         wait_for(lambda: retained_status(broker.port)["state"] == "offline")
         port.feed(sky.bytes(41, 42)[:2000])
         with station:

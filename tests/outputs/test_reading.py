@@ -23,7 +23,7 @@ def read(tmp_path, content):
         TWO.encode("utf-8-sig"),
         TWO.replace("\n", "\r\n\r\n").encode("utf-16"),
         TWO.rstrip().encode(),
-        gzip.compress(TWO.encode()),
+        gzip.compress(TWO.encode(), mtime=0),
     ],
 )
 def test_files_as_people_save_them_give_the_same_messages(tmp_path, content):

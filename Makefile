@@ -27,10 +27,10 @@ clean:
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --disable-pip-version-check --editable .
+	.venv/bin/pip install --quiet --no-compile --disable-pip-version-check --editable .
 	touch $@
 
 .venv-dev/installed-%: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
-	.venv-dev/bin/pip install --quiet --disable-pip-version-check --editable '.[test,$*]'
+	.venv-dev/bin/pip install --quiet --no-compile --disable-pip-version-check --editable '.[test,$*]'
 	touch $@

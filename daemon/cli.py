@@ -2,25 +2,44 @@
 
 import logging
 import os
-import pkgutil
 import sys
-from importlib import import_module
+from typing import Annotated
 
 import typer
 
 from ..retrieval.errors import InputError
-from . import commands
+from .commands import demo, doctor, export, init, invert, plot, prior, replay, run, subscribe
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"max_content_width": 120},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tropod {version('tropod')}")
+        raise typer.Exit
 
 
 @app.callback()
-def tropod() -> None:
+def tropod(
+    _: Annotated[bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version)] = False,
+) -> None:
     """A GNSS humidity station: receiver bytes in, humidity profiles on MQTT."""
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name))
+for _command in (
+    *(demo.demo, init.init, doctor.doctor, run.run),
+    *(replay.replay, invert.invert, prior.prior),
+    *(subscribe.subscribe, export.export, plot.plot),
+):
+    app.command()(_command)
 
 
 def main() -> None:

@@ -2,6 +2,8 @@
 PYTHON ?= python3
 TEST_EXTRAS ?= test
 SOURCES := -p tropod.daemon -p tropod.drivers -p tropod.retrieval -p tropod.config
+# The tests start many processes, which would each compile every import again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench clean
 
@@ -27,7 +29,7 @@ clean:
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --no-compile --disable-pip-version-check --editable .
+	.venv/bin/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
 .venv-dev/installed-%: pyproject.toml

@@ -25,6 +25,17 @@ NO_OBSERVATIONS = Problem(
     "There are orbits or other data, but no raw observations.",
     "Enable UBX-RXM-RAWX or RTCM MSM on the receiver, or add an observation file to the replay.",
 )
+TIME_WENT_BACK = Problem(
+    "time_went_back",
+    "The receiver's epochs are older than one that was already processed.",
+    "Results resume when its time catches up. To start afresh now, stop the service and delete state.npz.",
+)
+PRODUCTS_UNUSED = Problem(
+    "products_unused",
+    "The precise orbits do not cover these observations, and were not used.",
+    "Give the SP3 and CLK files of the same day.",
+    blocking=False,
+)
 _SINGLE_FREQUENCY = Problem(
     "single_frequency",
     "The receiver tracks one frequency only, so the ionosphere's delay cannot be told from the air's.",
@@ -95,6 +106,19 @@ def explain(obstacle: Obstacle, epoch: Epoch) -> Problem:
         return Problem("no_carrier_phase", "The observations have ranges but no carrier phase.", _RAW_OUTPUT)
     cause = f"Of {count} satellites tracked, fewer than four have code and phase on two frequencies."
     return Problem("too_few_satellites", cause, f"{_CLEAR_SKY} Check delays.systems too.")
+
+
+def sparse_epochs(spacing_s: float) -> Problem:
+    """Return the problem of a receiver whose epochs are too far apart to be joined into arcs."""
+    cause = f"The epochs are {spacing_s:.0f} s apart, so each is taken to follow a gap, and the filter cannot converge."
+    return Problem("sparse_epochs", cause, "Set receiver.interval_s to their spacing.", blocking=False)
+
+
+def wrong_pressure(reading_hpa: float, usual_hpa: float) -> Problem:
+    """Return the problem of a barometer that is not believed."""
+    cause = f"The barometer gives {reading_hpa:.0f} hPa where about {usual_hpa:.0f} is expected, so it is not used."
+    cure = "It must give the pressure where it stands, not reduced to sea level. Check weather.height_above_antenna_m."
+    return Problem("pressure_implausible", cause, cure, blocking=False)
 
 
 def elevation_mismatch_deg(delays: Delays, receiver_deg: dict[int, float]) -> float | None:

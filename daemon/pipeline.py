@@ -22,16 +22,13 @@ from ..retrieval.profile.forecast import Forecast
 from ..retrieval.site import Position
 from . import diagnosis
 from .calibration import Calibration
+from .epoch_clock import EpochClock
 from .messages.delays import delays_message
 from .messages.encoding import Message
 from .profiler import Profiler
 from .report import Problem, Report
 from .surroundings import Surroundings
 
-_EARLY_TAG_S = 0.1
-"""A receiver whose clock runs ahead tags the epoch of 30 s as 29.999 s."""
-_LONG_STEP_S = 3 * 3600
-"""A step in time this long, either way, is believed only when the next epoch confirms it."""
 _OBSERVATIONS_LOST_S = 120
 _SKY_VIEW_HOLDS_S = 120
 
@@ -46,8 +43,7 @@ class Pipeline:
         self._surroundings = Surroundings(settings.weather, self._profiler.background)
         self._orbits = Orbits(settings.corrections.stale_after_s, _stream_reference(settings))
         self._estimator = Estimator(_options(settings), self._orbits, self._surroundings)
-        self._offered_s = self._seen_s = self._published_s = -math.inf
-        self._leap_s: int | None = None
+        self._clock = EpochClock(settings.receiver.interval_s)
         self._latest: tuple[Epoch, datetime, Delays | Obstacle] | None = None
         self._fix: ReceiverFix | None = None
         self._sky_view: dict[int, tuple[float, float]] = {}
@@ -58,14 +54,14 @@ class Pipeline:
         self._heard = True
         match event:
             case Epoch():
-                return self._process(event)
+                return [message for epoch in self._clock.admit(event) for message in self._process(epoch)]
             case ReceiverFix():
                 self._fix = event
                 if event.geoid_height_m is not None:
                     self._surroundings.receiver_geoid_m = event.geoid_height_m
             case SkyView():
                 for satellite, elevation in zip(event.satellite.tolist(), event.elevation_deg.tolist(), strict=True):
-                    self._sky_view[satellite] = elevation, self._seen_s
+                    self._sky_view[satellite] = elevation, self._clock.seen_s
             case WeatherReading():
                 self._surroundings.add(event)
             case Forecast():
@@ -78,7 +74,12 @@ class Pipeline:
         return []
 
     def _process(self, epoch: Epoch) -> list[Message]:
-        if (time := self._time_if_due(epoch)) is None:
+        if epoch.time_s <= self._estimator.time_s:
+            # The receiver's time was wrong until now.
+            self._estimator = Estimator(_options(self._settings), self._orbits, self._surroundings)
+        self._surroundings.set_time(epoch.time_s)
+        if (time := self._clock.time_if_due(epoch)) is None:
+            self._estimator.skip(epoch)
             return []
         self._calibration.apply(self._estimator.sky, self._estimator.position)
         delays = self._estimator.update(epoch, time)
@@ -91,47 +92,20 @@ class Pipeline:
             messages += self._profiler.messages(station, delays, simulated=simulated)
         return messages
 
-    def _time_if_due(self, epoch: Epoch) -> datetime | None:
-        """Return the UTC of the first epoch in each interval. The others are only watched for slips."""
-        if not self._is_next(epoch):
-            return None
-        interval_s = self._settings.receiver.interval_s
-        second_s = math.floor(epoch.time_s + _EARLY_TAG_S)
-        due = self._seen_s + _EARLY_TAG_S < second_s // interval_s * interval_s
-        self._seen_s = epoch.time_s
-        self._surroundings.set_time(epoch.time_s)
-        self._leap_s = epoch.leap_s or self._leap_s
-        time = to_utc(second_s, self._leap_s)
-        # A leap second would bear the time of the second before it.
-        if due and time.timestamp() > self._published_s:
-            self._published_s = time.timestamp()
-            return time
-        self._estimator.skip(epoch)
-        return None
-
-    def _is_next(self, epoch: Epoch) -> bool:
-        """Pass over an epoch that is fed again, or whose date is wild."""
-        before_s, self._offered_s = self._offered_s, epoch.time_s
-        if _LONG_STEP_S < abs(epoch.time_s - self._seen_s) < math.inf:
-            if abs(epoch.time_s - before_s) > _LONG_STEP_S:
-                return False
-            if epoch.time_s < self._seen_s:
-                # The time was wrong until now.
-                self._estimator = Estimator(_options(self._settings), self._orbits, self._surroundings)
-                self._seen_s = self._published_s = -math.inf
-        return epoch.time_s > self._seen_s
-
     def report(self) -> Report:
         """Return how the latest epoch went."""
         fix, position = self._fix, self._estimator.position
         if fix and not position:
             position = Position(fix.latitude_deg, fix.longitude_deg, fix.altitude_m or 0.0)
         fix_s = fix.time_s if fix and fix.time_s else -math.inf
-        if self._latest is None or fix_s - self._seen_s > _OBSERVATIONS_LOST_S + 2 * self._settings.receiver.interval_s:
+        clock = self._clock
+        lost = fix_s - clock.offered_s > _OBSERVATIONS_LOST_S + 2 * max(clock.interval_s, clock.spacing_s)
+        if self._latest is None or lost or clock.is_behind:
             only_positions = (fix or self._sky_view) and not self._orbits.ephemerides
             missing = diagnosis.NMEA_ONLY if only_positions else diagnosis.NO_OBSERVATIONS
-            time = to_utc(fix_s) if fix_s > 0 else None
-            return Report(time=time, position=position, problems=(missing,) if self._heard else ())
+            silent = self._heard and (lost or clock.offered_s == -math.inf)
+            why = (missing,) if silent else (diagnosis.TIME_WENT_BACK,) if clock.is_behind else ()
+            return Report(time=to_utc(fix_s) if fix_s > 0 else None, position=position, problems=why)
 
         epoch, time, result = self._latest
         delays, mismatch_deg = None, None
@@ -144,6 +118,12 @@ class Pipeline:
             delays, mismatch_deg = result, diagnosis.elevation_mismatch_deg(result, view_deg)
             problems = diagnosis.warnings(result, mismatch_deg, self._estimator.position_error_m)
             problems += self._calibration.problems
+            if self._surroundings.wrong_pressure_hpa:
+                problems.insert(0, diagnosis.wrong_pressure(*self._surroundings.wrong_pressure_hpa))
+            if clock.spacing_s > self._estimator.longest_gap_s:
+                problems.insert(0, diagnosis.sparse_epochs(clock.spacing_s))
+        if self._orbits.precise and not self._orbits.precise_was_used:
+            problems.append(diagnosis.PRODUCTS_UNUSED)
         corrected_s = max((store.latest_s or 0 for store in self._orbits.corrections.values()), default=0)
         return Report(
             time=time,
@@ -164,15 +144,18 @@ class Pipeline:
     def checkpoint(self) -> Saved:
         """Return all that a restart needs."""
         parts = nest(estimator=self._estimator.save(), orbits=self._orbits.save(), weather=self._surroundings.save())
-        return parts | {"times_s": np.array([self._seen_s, self._published_s]), "antenna": np.array(self._antenna())}
+        return parts | {
+            "times_s": np.array([self._clock.seen_s, self._clock.published_s]),
+            "antenna": np.array(self._antenna()),
+        }
 
     def restore(self, saved: Saved) -> None:
         """Carry on from a checkpoint. If the settings now describe another antenna or position, the filter does not."""
         try:
-            self._seen_s, self._published_s = saved["times_s"].tolist()
+            self._clock.seen_s, self._clock.published_s = saved["times_s"].tolist()
             self._orbits.restore(part_of(saved, "orbits"))
             self._surroundings.restore(part_of(saved, "weather"))
-            self._surroundings.set_time(self._seen_s)
+            self._surroundings.set_time(self._clock.seen_s)
             if str(saved["antenna"]) == self._antenna():
                 self._estimator.restore(part_of(saved, "estimator"))
         except (KeyError, ValueError, TypeError, IndexError) as error:

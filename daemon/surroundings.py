@@ -13,12 +13,15 @@ from ..retrieval.atmosphere.column import Column
 from ..retrieval.atmosphere.geoid import geoid_height_m
 from ..retrieval.atmosphere.surface import move_surface
 from ..retrieval.profile.background import Background
+from ..retrieval.profile.column_vapour import usual_pressure_sigma_hpa
 from ..retrieval.site import Position, Surface
 
 _QUANTITIES = ("pressure_hpa", "temperature_k", "relative_humidity_pct")
 _BACKGROUND_HOLDS_S = 600
 _HIGHEST_SENSOR_M = 500
 _LARGEST_GEOID_GAP_M = 30
+# A barometer set to sea level reads too high. Storms go much further the other way.
+_HIGH_HPA, _HIGH_SIGMAS, _HIGH_OVER_FORECAST_HPA, _DEEPEST_LOW_HPA = 10, 3.3, 12, 100
 
 
 class Surroundings:
@@ -28,6 +31,8 @@ class Surroundings:
         self.time_s = -math.inf
         """The receiver's latest time."""
         self.receiver_geoid_m = math.nan
+        self.wrong_pressure_hpa: tuple[float, float] | None = None
+        """A barometer's reading that cannot be true at this height, and about what it should be."""
         self._settings, self._background = settings, background
         # By quantity: the value, its time, how long it holds, and the sensor's heights over antenna and ellipsoid.
         self._readings: dict[str, tuple[float, ...]] = dict.fromkeys(_QUANTITIES, (math.nan,) * 5)
@@ -70,6 +75,7 @@ class Surroundings:
     def surface(self, time: datetime, position: Position) -> Surface:
         """Return the air at the antenna's height."""
         usual = self._background_surface(time, position)
+        self.wrong_pressure_hpa = None
         fresh = {name: row for name, row in self._readings.items() if abs(self.time_s - row[1]) <= row[2]}
         if not fresh:
             return usual
@@ -79,8 +85,12 @@ class Surroundings:
             surveyed_m = over_ellipsoid_m - (position.ellipsoid_height_m or math.nan)
             rise_m = -(surveyed_m if abs(surveyed_m) <= _HIGHEST_SENSOR_M else above_m)
             measured[name] = getattr(move_surface(at_sensor, rise_m), name)
-        unmeasured = tuple(name for name in _QUANTITIES if name not in fresh)
-        return replace(usual, **measured, source="sensor", unmeasured=unmeasured)
+        gap_hpa = measured.get("pressure_hpa", usual.pressure_hpa) - usual.pressure_hpa
+        highest_hpa = _HIGH_HPA + _HIGH_SIGMAS * usual_pressure_sigma_hpa(position.latitude_deg)
+        if not -_DEEPEST_LOW_HPA < gap_hpa < (_HIGH_OVER_FORECAST_HPA if usual.source == "forecast" else highest_hpa):
+            self.wrong_pressure_hpa = measured.pop("pressure_hpa"), usual.pressure_hpa
+        unmeasured = tuple(name for name in _QUANTITIES if name not in measured)
+        return replace(usual, **measured, source="sensor", unmeasured=unmeasured) if measured else usual
 
     def _background_surface(self, time: datetime, position: Position) -> Surface:
         # Rounded, so that the answer can be kept, and is the same after a restart.

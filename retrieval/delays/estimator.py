@@ -81,11 +81,17 @@ class Estimator:
         self.position_error_m: float | None = None
         """How far the antenna is from the position that was given for it, if one was."""
         self._options, self._orbits, self._surroundings = options, orbits, surroundings
-        self._longest_gap_s = max(300, 2.5 * options.interval_s)
-        self._locks, self._chooser = Locks(self._longest_gap_s), PairChooser(options.systems)
+        self.longest_gap_s = max(300, 2.5 * options.interval_s)
+        self._locks, self._chooser = Locks(self.longest_gap_s), PairChooser(options.systems)
         self._map, self._judge = ResidualMap(), Judge(options.expects_corrections)
         self._running: tuple[Site, Filter] | None = None
         self._coded_s = self._far_s = self._moving_s = -math.inf
+        self._seems_far = False
+
+    @property
+    def time_s(self) -> float:
+        """That of the last epoch that reached the filter."""
+        return self._running[1].time_s if self._running else -math.inf
 
     def skip(self, epoch: Epoch) -> None:
         """Note an epoch's slips without processing it."""
@@ -108,12 +114,14 @@ class Estimator:
         rays = self.sky.rays(site, time_s, pairs, states, before, ppp.arcs.wind_up_cycles)
         if len(rays.pairs.satellite) < _FEWEST_RAYS:
             ppp.break_arcs()
-            return Obstacle.MOVING if self._has_left(site, time_s, pairs, states) else Obstacle.MASKED
+            return self._check_by_code(site, time_s, pairs, states) or Obstacle.MASKED
 
         elapsed_s = time_s - ppp.time_s
         outcome = self._filter(ppp, rays, time_s)
-        if np.count_nonzero(outcome.tested) < _FEWEST_RAYS and self._has_left(site, time_s, pairs, states):
-            return Obstacle.MOVING
+        if np.count_nonzero(outcome.tested) >= _FEWEST_RAYS:
+            self._seems_far = False
+        elif obstacle := self._check_by_code(site, time_s, pairs, states):
+            return obstacle
         if outcome.moved or self._judge.outlier_share > _MISFIT_SHARE:
             self._note_move(ppp, time_s, found=outcome.moved)
         if time_s - self._moving_s < _STILL_S:
@@ -137,7 +145,7 @@ class Estimator:
         if known and math.dist(known[0], origin_m) < _FAR_M:
             origin_m, sigma_m = known
         site = Site(origin_m)
-        ppp = Filter(self._trace(site, time, None), time_s, self._longest_gap_s, sigma_m)
+        ppp = Filter(self._trace(site, time, None), time_s, self.longest_gap_s, sigma_m)
         self._coded_s = -math.inf
         self._judge.start_over()
         return site, ppp
@@ -169,16 +177,18 @@ class Estimator:
             self._map.gather(cells[learned], outcome.residual_m[learned], elapsed_s, ppp.mapping)
         return outcome
 
-    def _has_left(self, site: Site, time_s: float, pairs: Pairs, states: States) -> bool:
-        """When the phases no longer say where the antenna is, ask the codes, and start again if it is far away."""
+    def _check_by_code(self, site: Site, time_s: float, pairs: Pairs, states: States) -> Obstacle | None:
+        """When the phases no longer say where the antenna is, ask the codes. Start again if twice it is far away."""
         position_m = point_position_m(states, self._code_m(pairs), pairs.bands)
-        if position_m is None or math.dist(position_m, site.origin_m) < _FAR_M:
-            return False
+        was_far = self._seems_far
+        self._seems_far = position_m is not None and math.dist(position_m, site.origin_m) >= _FAR_M
+        if not (was_far and self._seems_far):
+            return Obstacle.NO_POSITION if self._seems_far else None
         if time_s - self._far_s < 5 * _STILL_S:
             self._moving_s = time_s
         self._running, self._map = None, ResidualMap()
         self._far_s = self._judge.moved_s = time_s
-        return True
+        return Obstacle.MOVING
 
     def _note_move(self, ppp: Filter, time_s: float, *, found: bool) -> None:
         """Follow a move that the filter found, or free the position if nothing else explains lasting outliers."""
@@ -232,5 +242,5 @@ class Estimator:
         self._coded_s, self._far_s, self._moving_s = saved["times_s"].tolist()
         if "origin_m" in saved:
             site = Site(saved["origin_m"])
-            self._running = site, Filter.restore(part_of(saved, "filter"), self._longest_gap_s)
+            self._running = site, Filter.restore(part_of(saved, "filter"), self.longest_gap_s)
             self.position = self._surroundings.locate(site.latitude_deg, site.longitude_deg, site.height_m)

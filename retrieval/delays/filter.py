@@ -16,7 +16,7 @@ from .state import AIR, AMBIGUITY, CLOCK, CURVE, DRIFT, GRADIENT, LIFT, POSITION
 
 # In standard deviations: for any phase, and for one already under suspicion.
 _OUTLIER, _SUSPECT, _CODE_OUTLIER = 5.0, 3.0, 4.0
-_FEWEST_ARCS = 4
+_FEWEST_ARCS, _SURE_OF_MOVE_RAYS = 4, 9
 _LARGEST_SQUARE = 12.0
 _LEAST_MOVE_M, _MOVE_CHI_SQUARED, _MOVE_M2 = 0.15, 40.0, 1.0
 
@@ -89,7 +89,8 @@ class Filter:
         if np.count_nonzero(tested) < _FEWEST_ARCS:
             state.suspect_move()
         state.correct(design, spread, screened)
-        moved |= state.accept_move(_LEAST_MOVE_M, _MOVE_CHI_SQUARED)
+        # With few satellites, their orbits' errors can pass for a move. The position follows, but nothing is said.
+        moved |= state.accept_move(_LEAST_MOVE_M, _MOVE_CHI_SQUARED) and len(satellite) >= _SURE_OF_MOVE_RAYS
 
         precision = screened.precision * tested
         self.noise.learn(self._slopes(first, screened, precision, np.array([white_m2, walk_m2, clock_m2])), elapsed_s)

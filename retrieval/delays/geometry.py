@@ -52,17 +52,18 @@ class Site:
         self.latitude_deg, self.longitude_deg, self.height_m = to_geodetic(origin_m)
         self.axes = local_axes(self.latitude_deg, self.longitude_deg)
         self._radius_m = float(np.linalg.norm(origin_m))
-        self._block: tuple[float, Array] = np.nan, np.empty(0)
+        self._block: tuple[float, Array, OceanLoading | None] = np.nan, np.empty(0), None
 
     def _tide_and_sun(self, time_s: float, loading: OceanLoading | None) -> tuple[Array, Array]:
         """Return the ground's Earth-fixed displacement, and the direction of the Sun in east, north and up."""
         middle_s = blocks.block_middle_s(time_s)
-        if self._block[0] != middle_s:
+        if self._block[0] != middle_s or self._block[2] is not loading:
             nodes_s = blocks.node_times_s(middle_s)
             tide_m = solid_tide_m(self.origin_m, nodes_s)
             if loading:
                 tide_m += ocean_loading_m(loading, nodes_s) @ self.axes
-            self._block = middle_s, blocks.fit(np.hstack([tide_m, unit(sun_and_moon_m(nodes_s)[0]) @ self.axes.T]))
+            toward_sun = unit(sun_and_moon_m(nodes_s)[0]) @ self.axes.T
+            self._block = middle_s, blocks.fit(np.hstack([tide_m, toward_sun])), loading
         values = blocks.powers(time_s - middle_s) @ self._block[1]
         return values[:3], values[3:]
 

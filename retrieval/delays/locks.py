@@ -7,6 +7,7 @@ from ..gnss.observations import Epoch
 from ..gnss.signals import SATELLITE_COUNT, SIGNAL_COUNT
 
 _LOCK_TOLERANCE_S = 0.05
+_MOST_CYCLES, _LONGEST_CODE_M = 1e12, 1e9
 
 
 def signal_keys(epoch: Epoch) -> Integers:
@@ -30,7 +31,7 @@ class Locks:
         # A run that began with its half cycle unresolved is sound until the receiver resolves it, which may shift it.
         unresolved = self._unresolved[keys]
         broken = (epoch.lock_s < gap_s - _LOCK_TOLERANCE_S) | (epoch.lock_s == 0) | (gap_s > self._longest_gap_s)
-        has_phase = np.isfinite(epoch.phase_cycles)
+        has_phase = np.abs(epoch.phase_cycles) < _MOST_CYCLES
         broken |= self._broken[keys] | (unresolved & ~epoch.half_cycle & has_phase)
         # In a resolved run, a doubt about the half cycle is no loss of lock: the phase is only left out meanwhile.
         tracked = has_phase & (broken | unresolved | ~epoch.half_cycle)
@@ -39,7 +40,9 @@ class Locks:
         self._since_s[keys[begun]] = epoch.time_s
         self._unresolved[keys[begun]] = epoch.half_cycle[begun]
         self._seen_s[keys[tracked]] = epoch.time_s
-        return tracked & (epoch.code_m > 0) & (epoch.frequency_hz > 0), self._since_s[keys]
+        return tracked & (epoch.code_m > 0) & (epoch.code_m < _LONGEST_CODE_M) & (
+            epoch.frequency_hz > 0
+        ), self._since_s[keys]
 
     def save(self) -> Saved:
         """Return the signals seen lately."""

@@ -1,5 +1,6 @@
 """Choosing two signals for each satellite, and combining them so that the ionosphere cancels."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,7 +61,7 @@ class PairChooser:
         keys = np.where(usable, signal_keys(epoch), -1)
         if (layout := keys.tobytes()) != self._layout:
             self._layout = layout
-            self._choose(keys, epoch.time_s)
+            self._choose(keys, since_s.tolist(), epoch.time_s)
         satellite, bands, rows = self._table[:, 0], self._table[:, 1], self._table[:, 2:].T
         frequency_hz, code_m = epoch.frequency_hz[rows], epoch.code_m[rows]
         phase_m = epoch.phase_cycles[rows] * LIGHT_M_S / frequency_hz
@@ -78,7 +79,7 @@ class PairChooser:
             ionosphere_m=ionosphere_m,
         )
 
-    def _choose(self, keys: Integers, time_s: float) -> None:
+    def _choose(self, keys: Integers, since_s: list[float], time_s: float) -> None:
         row_of = {key: row for row, key in enumerate(keys.tolist()) if key >= 0}
         by_satellite: dict[int, list[int]] = {}
         for key in row_of:
@@ -86,12 +87,15 @@ class PairChooser:
         table, chosen_s = [], []
         for satellite in sorted(by_satellite):
             old = self._chosen.get(satellite)
-            if old is None or old[1] not in row_of or old[2] not in row_of or time_s - old[3] < _SETTLED_S:
+            run_s = math.inf
+            if old and old[1] in row_of and old[2] in row_of:
+                run_s = max(since_s[row_of[old[1]]], since_s[row_of[old[2]]])
+            # Once their run is broken, as between passes, nothing is lost by choosing afresh.
+            if old is None or run_s > old[3] or time_s - old[3] < _SETTLED_S:
                 best = self._best(satellite, by_satellite[satellite])
                 if best is None:
                     continue
-                if old is None or best != old[:3]:
-                    old = self._chosen[satellite] = *best, time_s
+                old = self._chosen[satellite] = *best, max(run_s, old[3]) if old and best == old[:3] else time_s
             table.append((satellite, old[0], row_of[old[1]], row_of[old[2]]))
             chosen_s.append(old[3])
         self._table, self._chosen_s = np.array(table, np.int64).reshape(-1, 4), np.array(chosen_s)
@@ -113,4 +117,5 @@ class PairChooser:
     def restore(self, saved: Saved) -> None:
         """Undo `save`."""
         for satellite, bands, first, second, chosen_s in saved["chosen"].tolist():
-            self._chosen[int(satellite)] = int(bands), int(first), int(second), chosen_s
+            if satellite // PER_SYSTEM in self._systems:
+                self._chosen[int(satellite)] = int(bands), int(first), int(second), chosen_s

@@ -19,6 +19,7 @@ _NO_SATELLITE_ANTENNAS_M = 0.005
 _CONVERGED_M, _LOST_M = 0.02, 0.03
 _SETTLING_S = 900
 _MOVE_SHOWN_S = 7200
+_CORRECTIONS_MISSED_S = 6 * 3600  # if the settings ask for none
 _ENOUGH_RAYS = 5
 _OUTLIER_MEMORY_S, _MANY_OUTLIERS = 600, 0.2
 _MAIN_SOURCE_SHARE = 0.75
@@ -43,7 +44,7 @@ class Judge:
         self.outlier_share = 0.0
         self.moved_s = -math.inf
         self._expects_corrections = expects_corrections
-        self._had_corrections = False
+        self._corrected_s = -math.inf
         self._tracked_s = 0.0
         self._converged = False
 
@@ -63,12 +64,13 @@ class Judge:
 
         counts = np.bincount(rays.states.source, minlength=len(Source)).tolist()
         corrected = sum(counts) - counts[Source.BROADCAST]
-        self._had_corrections |= corrected >= _ENOUGH_RAYS
+        if corrected >= _ENOUGH_RAYS:
+            self._corrected_s = time_s
         main = Source(counts.index(max(counts)))
         unknown_offsets = 2 * int(np.count_nonzero(rays.offset_unknown)) > sum(counts)
         reasons = {
             "broadcast_orbits": main == Source.BROADCAST and corrected < _ENOUGH_RAYS,
-            "corrections_stale": (self._expects_corrections or self._had_corrections)
+            "corrections_stale": (self._expects_corrections or time_s - self._corrected_s < _CORRECTIONS_MISSED_S)
             and corrected < min(_ENOUGH_RAYS, sum(counts) / 2),
             "few_satellites": tested < _ENOUGH_RAYS and self._tracked_s > 0,
             "many_outliers": self.outlier_share > _MANY_OUTLIERS,
@@ -91,10 +93,10 @@ class Judge:
 
     def save(self) -> Saved:
         """Return the memory."""
-        numbers = self.outlier_share, self.moved_s, self._tracked_s, self._converged, self._had_corrections
+        numbers = self.outlier_share, self.moved_s, self._tracked_s, self._converged, self._corrected_s
         return {"numbers": np.array(numbers, float)}
 
     def restore(self, saved: Saved) -> None:
         """Undo `save`."""
-        self.outlier_share, self.moved_s, self._tracked_s, converged, had_corrections = saved["numbers"].tolist()
-        self._converged, self._had_corrections = bool(converged), bool(had_corrections)
+        self.outlier_share, self.moved_s, self._tracked_s, converged, self._corrected_s = saved["numbers"].tolist()
+        self._converged = bool(converged)

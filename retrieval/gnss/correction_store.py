@@ -1,5 +1,6 @@
 """The latest corrections from one source, for the present issue of each ephemeris and the one before."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from statistics import median
@@ -84,7 +85,7 @@ class CorrectionStore:
     def forbids(self, satellite: int, time_s: float) -> bool:
         """Tell whether the provider has lately said not to use the satellite."""
         newest = next(reversed(self._clocks.get(satellite, {}).values()), None)
-        return newest is not None and newest[1] != newest[1] and time_s - newest[0] <= self._stale_after_s
+        return newest is not None and math.isnan(newest[1]) and time_s - newest[0] <= self._stale_after_s
 
     def fresh(self, satellite: int, time_s: float) -> Iterator[tuple[int, Row]]:
         """Yield each issue that has fresh corrections, newest first, with the orbit's row and the clock's joined."""
@@ -92,7 +93,7 @@ class CorrectionStore:
             orbit = self._orbits.get(satellite, {}).get(issue)
             if (
                 orbit
-                and clock[1] == clock[1]
+                and math.isfinite(sum(orbit + clock))
                 and time_s - clock[0] <= self._stale_after_s
                 and time_s - orbit[0] <= self._stale_after_s + _ORBIT_OUTLIVES_CLOCK_S
             ):

@@ -1,6 +1,8 @@
 """Recent broadcast ephemerides. Earlier issues are kept, since corrections may still name them."""
 
+import math
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ _HOLDS_S = ((7500, 7800), (1800, 1900), (1200, 10800), (3700, 7200))
 _CORRECTED_S = (14400, 3600, 14400, 10800)
 _MOST_KEPT = 64
 _KEPLER_FIELDS = fields(KeplerEphemeris)
+_elements = attrgetter(*(field.name for field in _KEPLER_FIELDS if not field.name.endswith("time_s")))
 
 
 def _is_fnav(ephemeris: Ephemeris) -> bool:
@@ -22,9 +25,17 @@ def _is_fnav(ephemeris: Ephemeris) -> bool:
 
 
 def _is_an_orbit(ephemeris: Ephemeris) -> bool:
+    """Tell whether the numbers put a satellite where one can be, with a clock that is about right."""
     if isinstance(ephemeris, GlonassEphemeris):
-        return bool(2e7 < np.linalg.norm(ephemeris.position_m) < 3e7 and np.linalg.norm(ephemeris.velocity_m_s) < 1e4)
-    return 4000 < ephemeris.root_semi_major_axis < 7000 and 0 <= ephemeris.eccentricity < 0.3
+        radius_m = math.hypot(*ephemeris.position_m)
+        small = *ephemeris.velocity_m_s, *(1e6 * part for part in ephemeris.acceleration_m_s2)
+    else:
+        radius_m = ephemeris.root_semi_major_axis * ephemeris.root_semi_major_axis
+        if not (0 <= ephemeris.eccentricity < 0.3 and abs(ephemeris.clock_time_s - ephemeris.orbit_time_s) < 1e6):
+            return False
+        small = _elements(ephemeris)
+    clock_is_near = abs(ephemeris.clock_bias_s) < 0.1 and abs(ephemeris.clock_drift) < 1e-6
+    return 1.6e7 < radius_m < 5e7 and clock_is_near and all(abs(value) < 1e4 for value in small)
 
 
 class EphemerisStore:

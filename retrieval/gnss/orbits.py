@@ -71,6 +71,7 @@ class Orbits:
         self.ephemerides = EphemerisStore()
         self.corrections = {Source.SSR: CorrectionStore(stale_after_s), Source.HAS: CorrectionStore(stale_after_s)}
         self.precise = PreciseStore()
+        self.precise_was_used = False
         self._references = np.array([Reference.PHASE_CENTRE, Reference.PHASE_CENTRE, stream, Reference.CENTRE_OF_MASS])
         self._chosen: dict[int, Choice] = {}
         self._chosen_s = -np.inf
@@ -94,8 +95,9 @@ class Orbits:
         before, so that the step between them can be taken out.
         """
         if (middle_s := blocks.block_middle_s(time_s)) != self._middle_s:
+            # By the last time that had orbits, so that an epoch with a wild date costs no ephemeris.
+            self.ephemerides.forget_before(min(time_s, self._chosen_s))
             self._middle_s, self._tracks = middle_s, {}
-            self.ephemerides.forget_before(time_s)
         for store in self.corrections.values():
             store.advance(time_s)
         before = self._chosen if 0 < time_s - self._chosen_s < _STILL_EVALUATED_S else {}
@@ -104,23 +106,29 @@ class Orbits:
         choices = self._choose(satellite, time_s)
         found = np.array([choice is not None for choice in choices], bool)
         satellite, travel_s = satellite[found], code_m[found] / LIGHT_M_S
-        self._chosen = dict(zip(satellite.tolist(), filter(None, choices), strict=True))
-        self._chosen_s = time_s
-        now = list(self._chosen.values())
+        now = [choice for choice in choices if choice]
+        if now:
+            self._chosen, self._chosen_s = dict(zip(satellite.tolist(), now, strict=True)), time_s
         earlier = [
             choice if (old := before.get(index, choice)) is choice else _stepped_from(old, choice)
-            for index, choice in self._chosen.items()
+            for index, choice in zip(satellite.tolist(), now, strict=True)
         ]
         states = self._evaluate(satellite, now, self._clocks, time_s, travel_s)
         if earlier == now:
             return found, states, None
-        return found, states, self._evaluate(satellite, earlier, self._clocks or clocks_before, time_s, travel_s)
+        stepped = self._evaluate(satellite, earlier, self._clocks or clocks_before, time_s, travel_s)
+        # Where the old source has just ended in a gap, the step is unknown, and will be found as a slip.
+        unknown = ~np.isfinite(stepped.position_m[:, 0])
+        for name in States.__slots__:
+            getattr(stepped, name)[unknown] = getattr(states, name)[unknown]
+        return found, states, stepped
 
     def _choose(self, satellite: Integers, time_s: float) -> list[Choice | None]:
         if self._clocks is not None:
             known = self.precise.orbits(self._middle_s)[1][satellite] & np.isfinite(self._clocks.at(satellite, time_s))
             # Beside enough precise orbits, a broadcast one adds work and no information.
             if np.count_nonzero(known) >= _ENOUGH_PRECISE:
+                self.precise_was_used = True
                 return [_PRECISE if has else None for has in known.tolist()]
         return [self._live_choice(index, time_s) for index in satellite.tolist()]
 

@@ -14,13 +14,18 @@ _FORECAST_SIGMA_HPA = 1.5
 _CONVERSION_SHARE = 0.02
 
 
+def usual_pressure_sigma_hpa(latitude_deg: float) -> float:
+    """Return how far the pressure strays from its climatology."""
+    return float(storminess(latitude_deg) @ BUILT_IN.spread[:, PRESSURE])
+
+
 def column_vapour_kg_m2(delays: Delays, hydrostatic_m: float) -> tuple[float, float]:
     """Return the vapour and its standard error. With no barometer, the unknown pressure is most of that."""
     surface = delays.surface
     if surface.source == "forecast":
         sigma_hpa = _FORECAST_SIGMA_HPA
     elif surface.source == "climatology" or "pressure_hpa" in surface.unmeasured:
-        sigma_hpa = float(storminess(delays.position.latitude_deg) @ BUILT_IN.spread[:, PRESSURE])
+        sigma_hpa = usual_pressure_sigma_hpa(delays.position.latitude_deg)
     else:
         sigma_hpa = _SENSOR.pressure_hpa
     per_m, wet_m = iwv_kg_m2(1.0, surface.temperature_k), delays.ztd_m - hydrostatic_m

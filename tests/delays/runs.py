@@ -86,6 +86,10 @@ def lengthened(epoch, range_m):
     return replace(epoch, code_m=epoch.code_m + range_m, phase_cycles=epoch.phase_cycles + cycles)
 
 
+def codes(through):
+    return [problem.code for problem in through.report().problems]
+
+
 def column(messages, key):
     return np.array([message[key] for message in messages])
 

@@ -3,12 +3,30 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
-from tropod.retrieval.gnss.corrections import ClockCorrections, OrbitCorrections
+from tropod.retrieval.delays.sky import Sky
+from tropod.retrieval.gnss.corrections import ClockCorrections, CodeBiases, OrbitCorrections
 from tropod.retrieval.gnss.ephemeris import KeplerEphemeris
+from tropod.retrieval.gnss.observations import Epoch
+from tropod.retrieval.gnss.products import Antenna, AntennaTable, PhasePattern
 from tropod.retrieval.gnss.signals import parse_satellite
 
-from .runs import FAULT, clean, column, converged, highest, largest_gap_mm, run, slant_of, spoiled, station
+from .runs import (
+    FAULT,
+    change_each,
+    clean,
+    column,
+    converged,
+    highest,
+    largest_gap_mm,
+    pipeline,
+    run,
+    slant_of,
+    slipped,
+    spoiled,
+    station,
+)
 
 CORRECTIONS = OrbitCorrections | ClockCorrections
 
@@ -122,3 +140,64 @@ def test_a_clock_that_jumps_costs_only_its_own_arc():
         )
 
     assert largest_gap_mm(run(spoiled(jump, ClockCorrections), converged())) < 2
+
+
+@pytest.mark.parametrize("change", [{"perigee": np.nan}, {"clock_bias_s": 1e30}, {"radius_sine_m": 1e30}], ids=str)
+def test_an_absurd_ephemeris_is_ignored(change):
+    (name,) = highest()
+
+    def absurd(event, _):
+        return replace(event, **change) if event.satellite == parse_satellite(name) else event
+
+    messages = run(change_each(station().batches[:4], absurd, KeplerEphemeris))
+    assert len(messages) == 4
+    assert not slant_of(messages[-1], name)
+
+
+def test_a_satellite_that_yaws_away_in_eclipse_keeps_its_arc_and_spares_the_delay(monkeypatch):
+    (name,) = highest()
+    rays = Sky.rays
+
+    def in_shadow(*arguments):
+        found = rays(*arguments)
+        found.lines.yaw_uncertain[found.pairs.satellite == parse_satellite(name)] = True
+        return found
+
+    # Half a turn in a quarter of an hour.
+    batches = spoiled(lambda epoch, index: slipped(epoch, name, *[min(index / 60, 0.5)] * 2))
+    unaware = run(batches, converged())
+    monkeypatch.setattr(Sky, "rays", in_shadow)
+    messages = run(batches, converged())
+    assert all(slant_of(message, name) for message in messages)
+    assert largest_gap_mm(messages) < min(1.5, largest_gap_mm(unaware))
+
+
+def satellite_antennas(offset_m):
+    """Return a table in which every satellite's antenna is so far below its centre of mass."""
+    antenna = Antenna({(0, 1): PhasePattern(np.array([0, 0, offset_m]), np.array([0.0, 20]), np.zeros((1, 2)))}, "")
+    return AntennaTable({}, {satellite: [antenna] for satellite in range(256)})
+
+
+def test_a_stream_of_centres_of_mass_gives_the_same_delays_as_one_of_phase_centres():
+    def raised(event, _):
+        return replace(event, offset_m=event.offset_m - [2.5, 0, 0])
+
+    batches = [[satellite_antennas(2.5)], *change_each(station().batches[:FAULT], raised, OrbitCorrections)]
+    reference = run(station().batches[:FAULT])[-10:]
+    named = run(batches, pipeline(corrections={"url": "ntrip://caster.example/SSRC03IGS0"}))[-10:]
+    mistaken = run(batches, pipeline(corrections={"reference_point": "phase_centre"}))[-10:]
+    assert largest_gap_mm(named, reference) < 0.3
+    assert largest_gap_mm(mistaken, reference) > 2
+
+
+def test_code_biases_are_taken_out_of_the_first_position():
+    bias_m = np.random.default_rng(0).normal(0, 3, 256)
+    first = station().batches[0]
+    epoch = next(event for event in first if isinstance(event, Epoch))
+    biased = change_each([first], lambda epoch, _: replace(epoch, code_m=epoch.code_m - bias_m[epoch.satellite]))
+    biases = CodeBiases(epoch.time_s, epoch.satellite, epoch.signal, bias_m[epoch.satellite])
+    true_m, with_m, without_m = (
+        run(one)[0]["position"]["altitude_m"] for one in ([first], [[biases], *biased], biased)
+    )
+    assert with_m == pytest.approx(true_m, abs=0.01)
+    assert abs(without_m - true_m) > 0.1

@@ -96,6 +96,19 @@ def test_a_wild_code_is_left_out():
     assert largest_gap_mm(run(batches, converged())) < 0.5
 
 
+@pytest.mark.parametrize("field", ["code_m", "phase_cycles"])
+@pytest.mark.parametrize("value", [np.inf, 1e300, -1e300])
+def test_an_absurd_value_costs_only_its_own_satellite(field, value):
+    (name,) = highest()
+
+    def absurd(epoch, index):
+        return replace(epoch, **{field: np.where(rows_of(epoch, name) & (index < 3), value, getattr(epoch, field))})
+
+    messages = run(spoiled(absurd)[:8], converged())
+    assert len(messages) == 8
+    assert largest_gap_mm(messages) < 1
+
+
 def test_a_half_cycle_flag_withholds_the_phase_but_is_no_loss_of_lock():
     (name,) = highest()
 

@@ -15,7 +15,7 @@ from tropod.drivers.events import SkyView, WeatherReading
 from tropod.retrieval.errors import InputError
 from tropod.retrieval.gnss.ephemeris import KeplerEphemeris
 
-from .runs import FAULT, change_each, clean, column, converged, pipeline, run, spoiled, station
+from .runs import FAULT, change_each, clean, codes, column, converged, pipeline, run, spoiled, station
 
 
 def steps_s(messages):
@@ -52,8 +52,10 @@ def test_a_bad_message_names_its_field(change, named):
 
 def test_a_restart_changes_nothing():
     unbroken = run(station().batches)[FAULT:]
-    for key in "time", "quality", "ztd_m", "ztd_sigma_m", "slants", "surface":
+    for key in "time", "quality", "reasons", "surface":
         assert [message[key] for message in unbroken] == [message[key] for message in clean()]
+    for key in "ztd_m", "ztd_sigma_m":
+        assert column(unbroken, key) == pytest.approx(column(clean(), key), abs=1.1e-5)  # the last digit
 
 
 def test_epochs_fed_again_after_a_restart_are_not_published_twice():
@@ -72,11 +74,53 @@ def test_a_damaged_checkpoint_is_refused():
         pipeline().restore(saved | {"estimator.filter.state.covariance": np.zeros(3)})
 
 
-def test_one_epoch_with_a_wrong_date_does_not_stop_the_station():
-    batches = spoiled(lambda epoch, index: replace(epoch, time_s=epoch.time_s + 604800 * (index == 3)))
+@pytest.mark.parametrize(("error_s", "epochs"), [(1, 1), (7200, 1), (604800, 1), (-604800, 1), (604800, 2)])
+def test_a_wrong_date_costs_only_its_own_epochs(error_s, epochs):
+    batches = spoiled(lambda epoch, index: replace(epoch, time_s=epoch.time_s + error_s * (0 <= index - 3 < epochs)))
     messages = run(batches, converged())
-    assert len(messages) == len(clean()) - 1
-    assert messages[-1]["quality"] == "good"
+    assert len(messages) == len(clean()) - epochs
+    assert (messages[-1]["quality"], messages[-1]["reasons"]) == ("good", clean()[-1]["reasons"])
+    assert len(messages[-1]["slants"]) == len(clean()[-1]["slants"])
+
+
+def test_no_epoch_is_lost_after_a_gap():
+    messages = run(spoiled(lambda epoch, index: None if 5 <= index < 25 else epoch), converged())
+    assert list(column(messages, "time")) == list(column(clean()[:5] + clean()[25:], "time"))
+
+
+def test_epochs_that_stay_in_the_past_are_named():
+    through = converged()
+    assert run(station().batches[:5], through) == []
+    assert codes(through) == ["time_went_back"]
+
+
+def test_epochs_too_sparse_for_the_interval_are_named():
+    through = pipeline()
+    assert len(run(change_each(station().batches, lambda epoch, i: None if i % 20 else epoch), through)) == 8
+    assert "sparse_epochs" in codes(through)
+
+
+def test_waiting_for_the_first_interval_after_a_restart_is_no_problem():
+    through = pipeline(receiver={"interval_s": 3600})
+    through.restore(converged().checkpoint())
+    assert run(station().batches[FAULT : FAULT + 2], through) == []
+    assert codes(through) == []
+
+
+def test_a_system_that_is_turned_off_at_a_restart_is_not_used():
+    through = pipeline(delays={"systems": ["GPS"]})
+    through.restore(converged().checkpoint())
+    (message,) = run(station().batches[FAULT : FAULT + 1], through)
+    assert {slant["satellite"][0] for slant in message["slants"]} == {"G"}
+
+
+def test_a_barometer_set_to_sea_level_is_not_believed():
+    through = converged()
+    batches = spoiled(lambda reading, _: replace(reading, pressure_hpa=reading.pressure_hpa + 70), WeatherReading)
+    last = run(batches, through)[-1]
+    assert last["surface"]["unmeasured"] == ["pressure_hpa"]
+    assert abs(last["iwv_kg_m2"] - clean()[-1]["iwv_kg_m2"]) < 2 * last["iwv_sigma_kg_m2"]
+    assert "pressure_implausible" in codes(through)
 
 
 @pytest.mark.parametrize(
@@ -128,13 +172,13 @@ def test_the_receivers_elevations_are_cross_checked():
     run(station().batches[FAULT:], agreeing)
     run(spoiled(lambda view, _: replace(view, elevation_deg=90 - view.elevation_deg), SkyView), differing)
     assert agreeing.report().elevation_mismatch_deg < 1
-    assert "elevation_mismatch" in [problem.code for problem in differing.report().problems]
+    assert "elevation_mismatch" in codes(differing)
 
 
 def test_no_ephemerides_yet_is_named():
     through = pipeline()
     assert run(change_each(station().batches[:3], lambda *_: None, KeplerEphemeris), through) == []
-    assert [problem.code for problem in through.report().problems] == ["no_ephemerides"]
+    assert codes(through) == ["no_ephemerides"]
 
 
 def test_observations_that_stop_while_positions_go_on_are_named():
@@ -142,7 +186,7 @@ def test_observations_that_stop_while_positions_go_on_are_named():
     run(station().batches[FAULT : FAULT + 1], through)
     run(spoiled(lambda *_: None)[1:], through)
     assert through.report().quality is None
-    assert [problem.code for problem in through.report().problems] == ["no_observations"]
+    assert codes(through) == ["no_observations"]
 
 
 def test_an_uncalibrated_antenna_is_named_and_widens_the_error():

@@ -9,7 +9,7 @@ import pytest
 from tropod.retrieval.gnss.geodesy import local_axes, to_ecef
 from tropod.retrieval.gnss.signals import SATELLITE_COUNT, parse_satellite
 
-from .runs import clean, converged, lengthened, pipeline, run, spoiled, station
+from .runs import clean, codes, converged, lengthened, pipeline, run, spoiled, station
 
 
 def offset_m(message):
@@ -37,10 +37,6 @@ def given(error_m):
     return pipeline(
         station={"id": "TEST", "position": place | {"ellipsoid_height_m": true.ellipsoid_height_m + error_m}}
     )
-
-
-def codes(through):
-    return [problem.code for problem in through.report().problems]
 
 
 def test_the_position_and_the_delay_are_found():

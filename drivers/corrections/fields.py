@@ -48,10 +48,6 @@ class FieldReader:
         value = self.unsigned(width)
         return value - (value >> (width - 1) << width)
 
-    def sign_magnitude(self, width: int) -> int:
-        """Read a sign bit and a magnitude, as GLONASS writes numbers."""
-        return (-1 if self.unsigned(1) else 1) * self.unsigned(width - 1)
-
     def flags(self, count: int) -> Flags:
         """Read a mask."""
         start = self.skip(count)

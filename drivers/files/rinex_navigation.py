@@ -7,6 +7,7 @@ from pathlib import Path
 from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM, parse_satellite
 from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, nearest
+from ..corrections.ssr import MOSCOW_AHEAD_OF_UTC_S
 from .columns import CUT_OFF, Lines, calendar_time, number_row, quoted, to_gps
 from .rinex_header import (
     Version,
@@ -21,7 +22,6 @@ from .unpacking import InputFile, as_input
 
 _WIDTH = 19
 _READ_MESSAGES = (b"LNAV", b"FDMA", b"INAV", b"FNAV", b"D1", b"D2")
-_MOSCOW_AHEAD_S = 3 * 3600
 _MAX_RECORD_LINES = 100
 
 
@@ -186,7 +186,7 @@ def _glonass(satellite: int, utc_s: float, values: list[float], leap_s: int | No
     orbit_time_s = to_gps(utc_s, "UTC", leap_seconds_at(utc_s, leap_s))
     ephemeris = GlonassEphemeris(
         satellite=satellite,
-        issue=(utc_s + _MOSCOW_AHEAD_S) % DAY_S // 900,
+        issue=(utc_s + MOSCOW_AHEAD_OF_UTC_S) % DAY_S // 900,
         healthy=values[6] == 0,
         orbit_time_s=orbit_time_s,
         clock_bias_s=values[0],

@@ -21,6 +21,7 @@ class Layout:
         *,
         sign_and_magnitude: bool = False,
     ) -> None:
+        self.page_bits = page_bits
         self._page_count, self._scales, self._sign_and_magnitude = len(pages), scales, sign_and_magnitude
         self._pieces: list[tuple[str, int, int, int]] = []
         self._widths: Counter[str] = Counter()

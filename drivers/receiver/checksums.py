@@ -1,5 +1,6 @@
 """The checksums of UBX, NMEA and RTCM 3, with no Python loop over bytes."""
 
+from collections.abc import Iterable
 from functools import reduce
 from itertools import accumulate
 from operator import xor
@@ -24,12 +25,17 @@ def _crc_masks(bit_count: int) -> list[int]:
 _CRC_MASKS = _crc_masks(8 * (LONGEST_RTCM_PAYLOAD + 3))
 
 
+def parities(bits: int, masks: Iterable[int]) -> int:
+    """Return one bit for each mask, the first highest: the parity of the bits that it picks."""
+    result = 0
+    for mask in masks:
+        result = result << 1 | (bits & mask).bit_count() & 1
+    return result
+
+
 def crc24q(bits: int) -> int:
     """Return the CRC of RTCM 3 and of Galileo's pages, for a message held as one integer."""
-    crc = 0
-    for mask in _CRC_MASKS:
-        crc = crc << 1 | (bits & mask).bit_count() & 1
-    return crc
+    return parities(bits, _CRC_MASKS)
 
 
 def ubx_checksum(body: bytes) -> int:

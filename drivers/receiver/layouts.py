@@ -1,14 +1,22 @@
 """Where each field lies in the navigation messages, once parity is taken out.
 
 From IS-GPS-200, the Galileo OS SIS ICD, the BeiDou B1I ICD and the GLONASS ICD 5.1. Fields bear the names of
-`KeplerEphemeris`, but `toe` and `toc` are seconds of the system's own week.
+`KeplerEphemeris`, but `toe` and `toc` are seconds of the system's own week. RTCM 3 keeps the same scales.
 """
 
+from collections.abc import Mapping
 from math import pi
 
+from ...retrieval.gnss.ephemeris import Vector
+from ...retrieval.gnss.signals import BEIDOU, GALILEO, GPS
 from .bits import Layout
 
-_UNSIGNED = ("toe", "toc", "eccentricity", "root_semi_major_axis")
+FIRST_WEEK = {GPS: 0, GALILEO: 1024, BEIDOU: 1356}
+"""The GPS week in which each system's count began."""
+NO_ACCURACY = 255
+"""Galileo predicts none."""
+
+UNSIGNED = ("toe", "toc", "eccentricity", "root_semi_major_axis")
 _ORBIT_SCALES = {
     "root_semi_major_axis": 2**-19,
     "eccentricity": 2**-33,
@@ -30,9 +38,16 @@ def _scales(
     }
 
 
-_GPS_SCALES = _scales(16, 2**-29, 2**-5, (2**-31, 2**-43, 2**-55), 2**-31)
-_GALILEO_SCALES = _scales(60, 2**-29, 2**-5, (2**-34, 2**-46, 2**-59), 2**-32)
-_BEIDOU_SCALES = _scales(8, 2**-31, 2**-6, (2**-33, 2**-50, 2**-66), 1e-10)
+GPS_SCALES = _scales(16, 2**-29, 2**-5, (2**-31, 2**-43, 2**-55), 2**-31)
+GALILEO_SCALES = _scales(60, 2**-29, 2**-5, (2**-34, 2**-46, 2**-59), 2**-32)
+BEIDOU_SCALES = _scales(8, 2**-31, 2**-6, (2**-33, 2**-50, 2**-66), 1e-10)
+GLONASS_SCALES = {
+    "clock_bias_s": -(2**-30),
+    "clock_drift": 2**-40,
+    **{f"position_{axis}": 1000 * 2**-11 for axis in "xyz"},
+    **{f"velocity_{axis}": 1000 * 2**-20 for axis in "xyz"},
+    **{f"acceleration_{axis}": 1000 * 2**-30 for axis in "xyz"},
+}
 
 # Subframes 1 to 3, after the two words that head each.
 GPS_LNAV = Layout(
@@ -45,8 +60,8 @@ GPS_LNAV = Layout(
         "inclination_cosine:16 node:32 inclination_sine:16 inclination:32 radius_cosine_m:16 perigee:32"
         " node_rate_per_s:24 issue_3:8 inclination_rate_per_s:14",
     ),
-    _GPS_SCALES,
-    _UNSIGNED,
+    GPS_SCALES,
+    UNSIGNED,
 )
 
 # Words 1 to 5, after their type.
@@ -61,8 +76,8 @@ GALILEO_INAV = Layout(
         " clock_bias_s:31 clock_drift:21 clock_drift_rate_per_s:6",
         "_:41 group_delay_s:10 second_group_delay_s:10 health:6 week:12 second:20",
     ),
-    _GALILEO_SCALES,
-    _UNSIGNED,
+    GALILEO_SCALES,
+    UNSIGNED,
 )
 
 # Pages 1 to 4, after their type.
@@ -77,8 +92,8 @@ GALILEO_FNAV = Layout(
         " radius_cosine_m:16 radius_sine_m:16 toe:14",
         "issue_4:10 inclination_cosine:16 inclination_sine:16",
     ),
-    _GALILEO_SCALES,
-    _UNSIGNED,
+    GALILEO_SCALES,
+    UNSIGNED,
 )
 
 _BEIDOU_CLOCK_HEAD = "health:1 _:9 week:13 toc:17 group_delay_s:10 second_group_delay_s:10"
@@ -93,8 +108,8 @@ BEIDOU_D1 = Layout(
         "toe:15 inclination:32 inclination_cosine:18 node_rate_per_s:24 inclination_sine:18"
         " inclination_rate_per_s:14 node:32 perigee:32",
     ),
-    _BEIDOU_SCALES,
-    _UNSIGNED,
+    BEIDOU_SCALES,
+    UNSIGNED,
 )
 
 # Pages 1 to 10 of a geostationary satellite's first subframe, after the page number.
@@ -112,8 +127,8 @@ BEIDOU_D2 = Layout(
         "node_rate_per_s:5 node:32 perigee:27",
         "perigee:5 inclination_rate_per_s:14",
     ),
-    _BEIDOU_SCALES,
-    _UNSIGNED,
+    BEIDOU_SCALES,
+    UNSIGNED,
 )
 
 # Strings 1 to 4, after their number.
@@ -125,12 +140,11 @@ GLONASS_STRINGS = Layout(
         "_:1 clock_drift:11 _:3 health:1 velocity_z:24 acceleration_z:5 position_z:27",
         "clock_bias_s:22 _:43 number:5",
     ),
-    {
-        "clock_bias_s": -(2**-30),
-        "clock_drift": 2**-40,
-        **{f"position_{axis}": 1000 * 2**-11 for axis in "xyz"},
-        **{f"velocity_{axis}": 1000 * 2**-20 for axis in "xyz"},
-        **{f"acceleration_{axis}": 1000 * 2**-30 for axis in "xyz"},
-    },
+    GLONASS_SCALES,
     sign_and_magnitude=True,
 )
+
+
+def glonass_vector(values: Mapping[str, float], name: str) -> Vector:
+    """Return the `position`, `velocity` or `acceleration` among the fields that a layout has read."""
+    return values[f"{name}_x"], values[f"{name}_y"], values[f"{name}_z"]

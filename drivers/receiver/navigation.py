@@ -5,19 +5,26 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ...retrieval.gnss.broadcast import is_geostationary
-from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, Vector
+from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM, satellite_index
 from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, leap_seconds, nearest
 from ..corrections.ssr import MOSCOW_AHEAD_OF_UTC_S
 from .bits import Layout
-from .layouts import BEIDOU_D1, BEIDOU_D2, GALILEO_FNAV, GALILEO_INAV, GLONASS_STRINGS, GPS_LNAV
+from .layouts import (
+    BEIDOU_D1,
+    BEIDOU_D2,
+    FIRST_WEEK,
+    GALILEO_FNAV,
+    GALILEO_INAV,
+    GLONASS_STRINGS,
+    GPS_LNAV,
+    NO_ACCURACY,
+    glonass_vector,
+)
 from .pages import Page, PageReader, joined, read_d1, read_d2, read_fnav, read_inav, read_lnav, read_string
 from .ubx import CHANNEL_OFFSET
 
-FIRST_WEEK = {GPS: 0, GALILEO: 1024, BEIDOU: 1356}
-"""The GPS week in which each system's count began."""
 _UNKNOWN_SLOT = 255
-_NO_ACCURACY = 255
 # Issue numbers come round again within a day, so pages from a satellite's last pass must not meet new ones.
 _FORGET_AFTER_S = 1800
 _KEPLER_FIELDS = frozenset(item.name for item in fields(KeplerEphemeris))
@@ -178,7 +185,7 @@ def _kepler(form: _Format, values: dict[str, float], number: int, time_s: float)
     return KeplerEphemeris(
         satellite=satellite_index(form.system, number),
         # LNAV's health covers L1 and L2. L5 is flagged unhealthy in CNAV, which is not read.
-        healthy=values["health"] == 0 and values.get("accuracy") != _NO_ACCURACY,
+        healthy=values["health"] == 0 and values.get("accuracy") != NO_ACCURACY,
         orbit_time_s=float(nearest(values["toe"] + behind_s, WEEK_S, time_s)),
         clock_time_s=float(nearest(values["toc"] + behind_s, WEEK_S, time_s)),
         fnav=form is _FNAV,
@@ -189,11 +196,8 @@ def _kepler(form: _Format, values: dict[str, float], number: int, time_s: float)
 def _glonass(
     values: dict[str, float], number: int, channel: int, time_s: float, leap_s: int | None
 ) -> GlonassEphemeris | None:
-    def vector(name: str) -> Vector:
-        return values[f"{name}_x"], values[f"{name}_y"], values[f"{name}_z"]
-
     slot, issue = int(values["number"]), int(values["issue"])
-    in_orbit = 2.4e7**2 < sum(part**2 for part in vector("position")) < 2.7e7**2
+    in_orbit = 2.4e7**2 < sum(part**2 for part in glonass_vector(values, "position")) < 2.7e7**2
     if not (in_orbit and slot and number in (slot, _UNKNOWN_SLOT) and issue <= 96):
         return None
     utc_s = nearest(900 * issue - MOSCOW_AHEAD_OF_UTC_S, DAY_S, time_s)
@@ -204,8 +208,8 @@ def _glonass(
         orbit_time_s=float(utc_s + (leap_seconds(time_s) if leap_s is None else leap_s)),
         clock_bias_s=values["clock_bias_s"],
         clock_drift=values["clock_drift"],
-        position_m=vector("position"),
-        velocity_m_s=vector("velocity"),
-        acceleration_m_s2=vector("acceleration"),
+        position_m=glonass_vector(values, "position"),
+        velocity_m_s=glonass_vector(values, "velocity"),
+        acceleration_m_s2=glonass_vector(values, "acceleration"),
         channel=channel,
     )

@@ -1,10 +1,10 @@
 """Check the navigation pages in u-blox's RXM-SFRBX, and take out their parity."""
 
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
-from .checksums import crc24q
+from .checksums import crc24q, parities
 
 GPS_PREAMBLE = 0x8B
 BEIDOU_PREAMBLE = 0x712
@@ -28,13 +28,6 @@ class Page(NamedTuple):
 PageReader = Callable[[bytes], Page | None]
 
 
-def _parity(bits: int, masks: Sequence[int]) -> int:
-    parity = 0
-    for mask in masks:
-        parity = parity << 1 | (bits & mask).bit_count() & 1
-    return parity
-
-
 def _bch_remainder(bits: int) -> int:
     bits <<= 4
     for shift in range(10, -1, -1):
@@ -48,7 +41,7 @@ _BCH = bytes(map(_bch_remainder, range(2048)))
 
 def gps_parity(word: int) -> int:
     """Return the last six bits that a word should have."""
-    return _parity(word, _GPS_PARITY_MASKS)
+    return parities(word, _GPS_PARITY_MASKS)
 
 
 def beidou_parity(data: int) -> int:
@@ -58,7 +51,7 @@ def beidou_parity(data: int) -> int:
 
 def glonass_parity(data: int) -> int:
     """Return the Hamming code of a string's first 77 bits."""
-    code = _parity(data, _GLONASS_MASKS[::-1])
+    code = parities(data, _GLONASS_MASKS[::-1])
     return (data.bit_count() + code.bit_count() & 1) << 7 | code
 
 

@@ -44,9 +44,6 @@ class Framer:
         self.good_frames: dict[Protocol, int] = {"ubx": 0, "nmea": 0, "rtcm": 0}
         self.corrupt_bytes = 0
         """Bytes that belong to no good frame, other than line ends."""
-        self.bad_frames = 0
-        """Stretches of such bytes."""
-        self._in_bad_stretch = False
         self._buffer = b""
         self._scanned = 0
         self._waiting: list[tuple[int, int]] = []  # a heap of each candidate's end and start
@@ -65,7 +62,6 @@ class Framer:
                 if frame := _check(buffer, sums, first, last):
                     if first > used and (skipped := buffer[used:first]) != b"\r\n":
                         self._discard(skipped)
-                    self._in_bad_stretch = False
                     self.good_frames[frame.protocol] += 1
                     frames.append(frame)
                     used = last
@@ -87,10 +83,7 @@ class Framer:
         self._buffer, self._scanned, self._waiting = b"", 0, []
 
     def _discard(self, skipped: bytes) -> None:
-        if count := len(skipped.translate(None, b"\r\n")):
-            self.corrupt_bytes += count
-            self.bad_frames += not self._in_bad_stretch
-            self._in_bad_stretch = True
+        self.corrupt_bytes += len(skipped.translate(None, b"\r\n"))
 
     def _keep(self, buffer: bytes, used: int, scanned: int) -> None:
         oldest = min((start for _, start in self._waiting), default=scanned)

@@ -26,6 +26,14 @@ GATHER_S = 0.015
 
 _VERSION_POLL = ubx_frame(0x0A04)
 _SPEED_UP = ubx_frame(0x068A, struct.pack("<BB2xII", 0, 1, 0x40520001, FAST_BAUD))  # CFG-UART1-BAUDRATE, in RAM
+_DATE_CURE = (
+    "If this lasts two minutes, check the antenna and its view of the sky, and that UBX-RXM-RAWX is on. "
+    "For RTCM, turn on message 1013 or the ephemerides, or set this computer's clock and restart."
+)
+_HAS_NOTES: dict[str | None, str] = {
+    "test": " Galileo HAS is in test mode, so its corrections are not used.",
+    "do_not_use": " Galileo HAS says that its corrections must not be used.",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,7 +107,7 @@ class _Session:
         self._rates = _rates_from(port.baud, link.options.baud)
         self._rates_tried = 0
         self._set_up_baud: int | None = 0
-        self._epoch_s = 0.0
+        self._epoch_s = self._dated_s = 0.0
         self._signals_due = self._sped_up = False
 
     async def run(self, emit: Emit) -> None:
@@ -206,6 +214,8 @@ class _Session:
             link.found = (ports.stable_name(port.name), port.baud)
         if self._rates_tried:
             self._rates, self._rates_tried = _rates_from(port.baud, self._options.baud), 0
+        if not link.decoder.waiting_for_date:
+            self._dated_s = self._watch.now_s
         if self._watch.too_slow:
             detail = f"{self._where} cannot carry all that the receiver sends."
             cure = "Use its USB port, raise its baud rate, or turn off the messages that are not needed."
@@ -214,8 +224,13 @@ class _Session:
             detail = f"More than 5% of the bytes on {self._where} are corrupt, or not UBX, NMEA or RTCM 3."
             cure = "Use a shorter cable, and check that no other program, such as gpsd, reads the port."
             link.health = Health(False, "receiver_corrupt", detail, cure)
+        elif link.decoder.waiting_for_date:
+            overdue = self._watch.now_s - self._dated_s > self._patience.date_s
+            detail = f"Raw data comes on {self._where}, but with no date, so it cannot be used yet."
+            link.health = Health(False, "receiver_undated" if overdue else "receiver_waiting", detail, _DATE_CURE)
         else:
-            link.health = Health(True, "connected", f"Receiving on {self._where}.")
+            note = _HAS_NOTES.get(link.decoder.has.status, "")
+            link.health = Health(True, "connected", f"Receiving on {self._where}.{note}")
 
     def _fault(self) -> Health:
         if self._watch.garbled or (self._link.health.code == "receiver_garbled" and not self._watch.locked):

@@ -18,6 +18,8 @@ class Patience:
     baud_s: float = 1.2
     """From the first garbage to the next baud rate."""
     reply_s: float = 0.4
+    date_s: float = 130
+    """For raw data to be dated. A u-blox needs up to a minute from cold, and an RTCM stream up to two."""
     silence_s: float = 10
     """Once set up, a u-blox speaks at least every 5 s. A slower receiver's own cadence is learned."""
 
@@ -29,8 +31,8 @@ class LinkWatch:
         self._patience = patience
         self._cadence_s = min(interval_s, LONGEST_CADENCE_S)
         self.now_s = 0.0
-        self.ever_heard = self.locked = False
-        """`locked`: good frames have come at the present baud rate."""
+        self.locked = False
+        """Whether good frames have come at the present baud rate."""
         self.corrupt = self.saturated = False
         self._heard_s = self._byte_s = self._window_s = 0.0
         self._gaps_s = deque([0.0], maxlen=8)
@@ -50,7 +52,7 @@ class LinkWatch:
                 self._restart_window()
                 corrupt_bytes = 0  # that was another baud rate, or the tail of a frame
             self._heard_s, self._garbage_s, self._garbage_bytes = self.now_s, None, 0
-            self.ever_heard = self.locked = True
+            self.locked = True
         elif corrupt_bytes:
             self._garbage_s = (self._garbage_s[0] if self._garbage_s else self.now_s, self.now_s)
             self._garbage_bytes += corrupt_bytes

@@ -30,19 +30,13 @@ class Counts:
     frames: dict[Protocol, int] = field(default_factory=dict)
     """Those with a good checksum."""
     corrupt_bytes: int = 0
-    bad_frames: int = 0
-    """Stretches of corrupt bytes."""
     malformed: int = 0
     """RTCM messages that passed their checksum but ended too soon."""
     observation_frames: int = 0
     """RAWX and MSM, even those that give no epoch because the time is not known."""
-    navigation_frames: int = 0
-    """SFRBX and RTCM ephemerides."""
     epochs: int = 0
     undated: int = 0
     """Frames given up because no date came."""
-    acks: int = 0
-    naks: int = 0
     resets: int = 0
     """Start-up banners. The receiver has lost what was set in its RAM."""
     overflows: int = 0
@@ -72,8 +66,8 @@ class StreamDecoder:
 
     @property
     def waiting_for_date(self) -> bool:
-        """Whether frames are being held because the stream has not said what week it is."""
-        return bool(self._undated)
+        """Whether raw data has come that cannot be used, because the stream has not said what week it is."""
+        return self.time_s is None and bool(self._undated or self.counts.observation_frames)
 
     def feed(self, data: bytes) -> list[Event]:
         """Return the events that these bytes complete."""
@@ -92,7 +86,7 @@ class StreamDecoder:
         return self._collect()
 
     def _collect(self) -> list[Event]:
-        self.counts.corrupt_bytes, self.counts.bad_frames = self._framer.corrupt_bytes, self._framer.bad_frames
+        self.counts.corrupt_bytes = self._framer.corrupt_bytes
         events, self._events = self._events, []
         return events
 
@@ -123,7 +117,6 @@ class StreamDecoder:
     def _take_ubx(self, frame: Frame) -> None:
         kind, payload = frame.kind, frame.payload
         if kind == ubx.SFRBX:
-            self.counts.navigation_frames += 1
             if self.time_s is None or not self.counts.epochs:
                 self._date_by_page(payload)
             self._take_when_dated(frame)
@@ -139,9 +132,6 @@ class StreamDecoder:
             self._add(ubx.read_sky(payload))
         elif kind >> 8 == ubx.INFORMATION_CLASS:
             self._take_notice(payload)
-        else:
-            self.counts.acks += kind == ubx.ACK
-            self.counts.naks += kind == ubx.NAK
 
     def _take_rtcm(self, frame: Frame) -> None:
         kind, payload = frame.kind, frame.payload
@@ -157,7 +147,6 @@ class StreamDecoder:
                 self._msm.leap_s = self._weeks.leap_s
                 if self.time_s is None or self._week_is_guessed:
                     self._set_time(time_s)
-            self.counts.navigation_frames += kind in EPHEMERIS_MESSAGES
             # The guess may be a host clock far from a recording's date, so it serves only a stream of corrections.
             of_receiver = self._is_from_receiver or kind in EPHEMERIS_MESSAGES
             self._decode_corrections(payload, self.time_s or (None if of_receiver else self._weeks.guess_s))

@@ -11,7 +11,7 @@ from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM,
 from ...retrieval.gnss.time import WEEK_S, from_utc
 from ..events import ReceiverFix, SkyView
 
-RAWX, SFRBX, NAV_PVT, NAV_SAT, ACK, NAK = 0x0215, 0x0213, 0x0107, 0x0135, 0x0501, 0x0500
+RAWX, SFRBX, NAV_PVT, NAV_SAT = 0x0215, 0x0213, 0x0107, 0x0135
 INFORMATION_CLASS = 0x04
 
 SYSTEM_OF_GNSS_ID = {0: GPS, 2: GALILEO, 3: BEIDOU, 6: GLONASS}

@@ -32,7 +32,7 @@ def test_mixed_protocols_come_out_in_order():
 def test_a_false_header_delays_no_frame(false_start, frame):
     framer = Framer()
     assert framer.feed(false_start) + framer.feed(wrap(frame)) == [frame]
-    assert (framer.corrupt_bytes, framer.bad_frames) == (len(false_start), 1)
+    assert framer.corrupt_bytes == len(false_start)
 
 
 @pytest.mark.parametrize("last_byte", b"\xb5\xd3$")
@@ -75,7 +75,7 @@ def test_corruption_costs_only_the_frames_that_it_hits_however_the_bytes_are_spl
     whole, split = Framer(), Framer()
     assert whole.feed(stream) == untouched
     assert [frame for piece in pieces(stream, seed) for frame in split.feed(piece)] == untouched
-    assert (whole.corrupt_bytes, whole.bad_frames) == (split.corrupt_bytes, split.bad_frames)
+    assert whole.corrupt_bytes == split.corrupt_bytes
 
 
 def test_every_sound_frame_of_a_damaged_capture_is_found(data):

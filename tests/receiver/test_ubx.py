@@ -113,13 +113,12 @@ def test_a_position_with_no_fix_is_ignored():
     assert decode(ubx_frame(0x0107, bytes(92))) == []
 
 
-def test_replies_and_notices_are_counted():
+def test_notices_are_counted_and_replies_are_not_taken_for_them():
     decoder = StreamDecoder()
     decoder.feed(ubx_frame(0x0501, b"\6\1") + 2 * ubx_frame(0x0500, b"\6\x8a"))
     decoder.feed(nmea_frame("GNTXT,01,01,02,u-blox AG - www.u-blox.com") + nmea_frame("GNTXT,01,01,02,HW UBX 9"))
     decoder.feed(nmea_frame("GNTXT,01,01,00,txbuf alloc") + ubx_frame(0x0400, b"txbuf alloc"))
-    counts = decoder.counts
-    assert (counts.acks, counts.naks, counts.resets, counts.overflows) == (1, 2, 1, 2)
+    assert (decoder.counts.resets, decoder.counts.overflows) == (1, 2)
 
 
 def settings_sent(commands):

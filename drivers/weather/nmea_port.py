@@ -2,11 +2,10 @@
 
 import asyncio
 import re
-from urllib.parse import urlsplit
-
-import serial_asyncio_fast
+from contextlib import closing
 
 from ..receiver.framing import LONGEST_SENTENCE
+from ..receiver.ports import open_port
 from .nmea import read_sentence
 from .sensor import Readings, Sensor, SensorError
 
@@ -32,22 +31,13 @@ def nmea_sensor(port: str, baud: int, silence_s: float) -> Sensor:
     """Describe an instrument on a serial port or at `tcp://host:port`. A silent port is opened afresh."""
 
     async def readings() -> Readings:
-        if port.startswith("tcp://"):
-            reader, writer = await asyncio.open_connection(urlsplit(port).hostname, urlsplit(port).port)
-        else:
-            reader, writer = await serial_asyncio_fast.open_serial_connection(url=port, baudrate=baud, exclusive=True)
         sentences = Sentences()
-        try:
-            while not reader.at_eof():
-                async with asyncio.timeout(silence_s):
-                    data = await reader.read(4096)
+        with closing(await open_port(port, baud)) as link:
+            while data := await link.read(silence_s):
                 for reading in filter(None, map(read_sentence, sentences.feed(data))):
                     yield reading
-        except TimeoutError:
-            raise SensorError(f"it sent nothing for {silence_s:g} s") from None
-        finally:
-            writer.close()
-        raise SensorError("the port was closed")
+                await asyncio.sleep(0)  # a port that always has bytes would otherwise hold the loop
+        raise SensorError(f"it sent nothing for {silence_s:g} s")
 
     cure = "Check weather.device, weather.baud and the cable, and that the instrument sends MDA or XDR sentences."
     return Sensor(f"the NMEA instrument on {port}", readings, cure)

@@ -7,6 +7,7 @@ import pytest
 from tests.brokers import wait_for
 from tests.corrections.casters import LoopbackCaster
 from tests.corrections.messages import damage, split
+from tests.service.terminals import Terminal
 from tests.sources import running, source_from
 from tropod.drivers.receiver.framing import nmea_frame
 from tropod.drivers.receiver.stream import StreamDecoder
@@ -87,3 +88,11 @@ def test_an_instrument_on_the_network():
         weather = {"sensor": "nmea", "device": f"tcp://127.0.0.1:{server.port}"}
         with running(source_from(weather=weather)) as readings:
             assert wait_for(lambda: readings)[0].pressure_hpa == pytest.approx(1013.2)
+
+
+def test_a_silent_instrument_is_named_and_its_port_opened_afresh():
+    with Terminal() as port:
+        source = SensorSource(nmea_sensor(port.name, 4800, 0.05), 900, retry_s=0.01)
+        with running(source) as readings:
+            wait_for(lambda: "it sent nothing for 0.05 s" in source.health.detail)
+            wait_for(lambda: port.feed(MDA) or readings)

@@ -11,6 +11,7 @@ from ...retrieval.gnss.time import WEEK_S
 from ...retrieval.site import Position, Surface
 from ..corrections.ssr import IGS_MESSAGE
 from ..receiver.framing import nmea_frame, rtcm_frame
+from ..weather.readings import HPA_PER_INCH
 
 _TALKERS = {GPS: ("GP", 0, 1), GLONASS: ("GL", 64, 1), GALILEO: ("GA", 0, 7), BEIDOU: ("GB", 0, 1)}
 """With what is added to a satellite's number, and the signal id."""
@@ -58,7 +59,7 @@ def sky_sentences(satellite: Integers, azimuth_deg: Array, elevation_deg: Array,
 
 def weather_sentence(surface: Surface) -> bytes:
     """Return MDA."""
-    pressure = f"{surface.pressure_hpa / 33.8639:.3f},I,{surface.pressure_hpa / 1000:.5f},B"
+    pressure = f"{surface.pressure_hpa / HPA_PER_INCH:.3f},I,{surface.pressure_hpa / 1000:.5f},B"
     air = f"{surface.temperature_k - FREEZING_K:.2f},C,,C,{min(surface.relative_humidity_pct, 100):.1f}"
     return nmea_frame(f"WIMDA,{pressure},{air},,,C,,T,,M,,N,,M")
 

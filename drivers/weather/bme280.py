@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Protocol
 
+from ...retrieval.atmosphere.air import FREEZING_K
 from ..events import WeatherReading
-from .readings import ZERO_CELSIUS_K
 from .sensor import Sensor, SensorError, polled
 
 ADDRESSES = (0x76, 0x77)
@@ -103,4 +103,4 @@ def compensate(data: bytes, calibration: bytes, humidity_calibration: bytes | No
         humidity_pct = (raw_humidity - (h4 * 64 + h5 / 2**14 * warmth)) * h2 / 2**16
         humidity_pct *= 1 + h6 / 2**26 * warmth * (1 + h3 / 2**26 * warmth)
         humidity_pct = min(max(humidity_pct * (1 - h1 * humidity_pct / 2**19), 0.0), 100.0)
-    return WeatherReading(pressure_pa / 100, fine / 5120 + ZERO_CELSIUS_K, humidity_pct)
+    return WeatherReading(pressure_pa / 100, fine / 5120 + FREEZING_K, humidity_pct)

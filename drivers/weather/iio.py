@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ...retrieval.atmosphere.air import FREEZING_K
 from ..events import WeatherReading
-from .readings import ZERO_CELSIUS_K
 from .sensor import Sensor, SensorError, polled
 
 DEVICES = Path("/sys/bus/iio/devices")
@@ -24,7 +24,7 @@ def read_iio(folder: Path) -> WeatherReading:
         raise SensorError("there is no barometer there")
     return WeatherReading(
         None if kilopascals is None else kilopascals * 10,
-        None if millidegrees is None else millidegrees / 1000 + ZERO_CELSIUS_K,
+        None if millidegrees is None else millidegrees / 1000 + FREEZING_K,
         None if humidity is None else humidity / 1000,
     )
 

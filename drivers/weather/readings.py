@@ -3,23 +3,23 @@
 from dataclasses import replace
 from typing import Any
 
+from ...retrieval.atmosphere.air import FREEZING_K
 from ..events import WeatherReading
 
-ZERO_CELSIUS_K = 273.15
 HPA_PER_INCH = 33.8639
 
 # Name, unit, lowest and highest. The limits lie a little beyond the records, from the Dead Sea to 6,500 m.
 # A wet hygrometer reads a few per cent above saturation, and a dead one reads 0.
 RANGES = {
     "pressure_hpa": ("pressure", "hPa", 400.0, 1100.0),
-    "temperature_k": ("temperature", "K", ZERO_CELSIUS_K - 90, ZERO_CELSIUS_K + 60),
+    "temperature_k": ("temperature", "K", FREEZING_K - 90, FREEZING_K + 60),
     "relative_humidity_pct": ("humidity", "%", 0.5, 105.0),
 }
 
 
 def to_kelvin(value: float, unit: str) -> float | None:
     """Convert from `C`, `F` or `K`. Any other unit gives None."""
-    return {"C": value + ZERO_CELSIUS_K, "F": (value - 32) / 1.8 + ZERO_CELSIUS_K, "K": value}.get(unit)
+    return {"C": value + FREEZING_K, "F": (value - 32) / 1.8 + FREEZING_K, "K": value}.get(unit)
 
 
 def out_of_range(reading: WeatherReading) -> dict[str, str]:

@@ -6,11 +6,10 @@ from ..atmosphere.surface import iwv_kg_m2
 from ..delays.result import Delays
 from .background import BUILT_IN
 from .built_in import storminess
-from .measurements import SensorErrors
+from .measurements import FORECAST_SIGMA, SensorErrors
 from .state import PRESSURE
 
 _SENSOR = SensorErrors()
-_FORECAST_SIGMA_HPA = 1.5
 _CONVERSION_SHARE = 0.02
 
 
@@ -23,7 +22,7 @@ def column_vapour_kg_m2(delays: Delays, hydrostatic_m: float) -> tuple[float, fl
     """Return the vapour and its standard error. With no barometer, the unknown pressure is most of that."""
     surface = delays.surface
     if surface.source == "forecast":
-        sigma_hpa = _FORECAST_SIGMA_HPA
+        sigma_hpa = float(FORECAST_SIGMA[0])
     elif surface.source == "climatology" or "pressure_hpa" in surface.unmeasured:
         sigma_hpa = usual_pressure_sigma_hpa(delays.position.latitude_deg)
     else:

@@ -10,8 +10,8 @@ from ..errors import InputError
 from ..site import Surface
 
 _FIELDS = ("pressure_hpa", "temperature_k", "relative_humidity_pct")
-_FORECAST_SIGMA = np.array([1.5, 2.5, 0.12])
-"""Of surface values from a forecast that is not itself at hand."""
+FORECAST_SIGMA = np.array([1.5, 2.5, 0.12])
+"""Of `surface_readings` from a forecast that is not itself at hand."""
 _SHARED_MODEL_SIGMA_M, _OWN_MODEL_SIGMA_M = 0.001, 0.0001
 """At the zenith: the error of the refractivity constants, and that of the levels' spacing."""
 _LEAST_OWN_ZENITH_SIGMA_M = 0.001
@@ -54,7 +54,7 @@ def gather(delays: Delays, sensor: SensorErrors, *, prior_is_forecast: bool) -> 
     sigma = np.array([sensor.pressure_hpa, sensor.temperature_k, sensor.relative_humidity_pct / 100])
     made = np.array([name not in surface.unmeasured for name in _FIELDS])
     if surface.source == "forecast":
-        sigma, made = _FORECAST_SIGMA, np.full(3, not prior_is_forecast)
+        sigma, made = FORECAST_SIGMA, np.full(3, not prior_is_forecast)
     elif surface.source == "climatology":
         made[:] = False
     if curve := delays.curve:

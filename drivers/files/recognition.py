@@ -14,8 +14,8 @@ from .columns import plain_spaces
 from .level_table import MAX_TITLE_ROWS, is_level_table
 from .precise import SP3_START
 from .rinex_header import MAX_TITLE_LINES, parse_version
-from .text import decode, plain_chunks
-from .unpacking import InputFile
+from .text import as_utf8, decode, plain_chunks, wide_encoding
+from .unpacking import Chunks, InputFile
 
 # A bulletin has a short heading before the message.
 GRIB_START = re.compile(rb".{0,100}?GRIB(?:..[\0-\x0a]\x02|...\x01)", re.DOTALL)
@@ -49,7 +49,7 @@ _RINEX_KINDS = {"O": Kind.OBSERVATIONS, "M": Kind.WEATHER, "C": Kind.CLOCKS} | d
 
 def recognise(file: InputFile) -> Kind | None:
     """Return None for anything else."""
-    with closing(file.chunks()) as chunks:
+    with closing(stream_chunks(file)) as chunks:
         first = next(chunks, b"")
         text = plain_spaces(b"".join(plain_chunks(iter([first[:_START_BYTES]]))))
         if len(first) < _START_BYTES and not text.strip():
@@ -62,6 +62,18 @@ def recognise(file: InputFile) -> Kind | None:
             return kind
     reply = text.lstrip().startswith((b"{", b"[")) and b'"hourly' in text
     return Kind.FORECAST if reply or is_level_table(map(decode, text.splitlines()[:MAX_TITLE_ROWS])) else None
+
+
+def stream_chunks(file: InputFile) -> Chunks:
+    """Yield a file's bytes for a Framer: as they are, unless it is a log of NMEA saved as UTF-16 or UTF-32."""
+    with closing(file.chunks()) as rest:
+        first = next(rest, b"")
+        chunks, encoding = chain([first], rest), wide_encoding(first)
+        # A binary log can start with what looks like a byte-order mark, so sentences have to prove it.
+        if encoding and Framer().feed(first[:_START_BYTES].decode(encoding, "ignore").encode()):
+            yield from as_utf8(chunks, encoding)
+        else:
+            yield from chunks
 
 
 def _text_kind(text: bytes) -> Kind | None:

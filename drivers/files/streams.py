@@ -11,7 +11,7 @@ from ...retrieval.gnss.observations import Epoch
 from ...retrieval.gnss.time import DAY_S, GPS_EPOCH, WEEK_S, calendar_seconds, to_utc
 from ..events import Event
 from ..receiver.stream import StreamDecoder
-from .recognition import STREAM_KINDS, Kind
+from .recognition import STREAM_KINDS, Kind, stream_chunks
 from .rinex_navigation import usual_transmission_s
 from .timeline import Rank, Timed
 from .unpacking import InputFile
@@ -39,7 +39,7 @@ class Stream:
     def find_start(self) -> None:
         """Decode until the first event that has a time."""
         decoder = StreamDecoder(self.near_s)
-        with closing(self.file.chunks()) as chunks:
+        with closing(stream_chunks(self.file)) as chunks:
             for index, piece in enumerate(_pieces(chunks)):
                 self.start_s = _first_time_s(decoder.feed(piece))
                 if self.start_s is not None or index * _PIECE_BYTES > _SEARCHED_BYTES:
@@ -96,7 +96,7 @@ class Stream:
         stream = None if self.begun else self
         while stream:
             stream.begun = True
-            for piece in _pieces(stream.file.chunks()):
+            for piece in _pieces(stream_chunks(stream.file)):
                 for event in decoder.feed(piece):
                     reached_s = getattr(event, "time_s", None) or reached_s
                     yield event

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
@@ -19,6 +19,7 @@ _BYTE_ORDER_MARKS = (
 )
 # Western words have an accent here and there, while Cyrillic ones are high bytes throughout.
 _CYRILLIC_WORD = re.compile(rb"[\xc0-\xff]{3}")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_text(path: InputFile | Path | str, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
@@ -35,11 +36,19 @@ def read_lines(
 
 
 def decode(data: bytes) -> str:
-    """Read UTF-8, or else Windows-1251 or Windows-1252, which covers Latin-1."""
+    """Read UTF-8, or else Windows-1251 or Windows-1252, which covers Latin-1.
+
+    Legacy text seldom holds valid UTF-8 by chance. So where at least half of the accents are UTF-8, the text is, and
+    only the stray bytes are read as Windows-1252.
+    """
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1251" if _CYRILLIC_WORD.search(data) else "cp1252", errors="replace")
+        valid = data.decode(errors="ignore")
+    accents, strays = len(valid) - len(valid.encode("ascii", "ignore")), len(data) - len(valid.encode())
+    if accents >= strays:
+        return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+    return data.decode("cp1251" if _CYRILLIC_WORD.search(data) else "cp1252", errors="replace")
 
 
 def text_blocks(
@@ -64,8 +73,8 @@ def plain_chunks(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """Drop a byte-order mark, turn UTF-16 and UTF-32 into UTF-8, and end every line with `\\n`."""
     first = next(chunks, b"")
     chunks = chain([first.removeprefix(codecs.BOM_UTF8)], chunks)
-    if encoding := _wide_encoding(first):
-        chunks = (text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
+    if encoding := wide_encoding(first):
+        chunks = as_utf8(chunks, encoding)
     held = b""
     for chunk in chunks:
         if held or b"\r" in chunk:
@@ -79,7 +88,13 @@ def plain_chunks(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield b"\n"
 
 
-def _wide_encoding(start: bytes) -> str | None:
+def as_utf8(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    """Recode text, wherever its chunks are cut."""
+    return (text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """Return the kind of UTF-16 or UTF-32 that a file seems to be in, if any."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding

@@ -11,11 +11,16 @@ import pytest
 
 from tropod.drivers.files import unpacking
 from tropod.drivers.files.text import read_lines, read_text
+from tropod.drivers.receiver.framing import nmea_frame
 from tropod.retrieval.errors import InputError
 
-from .samples import RECORDINGS, SAMPLES, corrupted, read_sample, save
+from .samples import RECORDINGS, SAMPLES, corrupted, read_sample, replay, save
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+NMEA_LOG = b"".join(
+    nmea_frame(f"GNRMC,1200{second:02}.00,A,5529.61,N,00827.41,E,0,,250620,,,A") for second in range(60)
+)
 
 
 def zipped(data):
@@ -93,6 +98,26 @@ def test_a_gzip_that_fails_its_checksum_is_refused(tmp_path):
 @pytest.mark.parametrize(("text", "encoding"), [("Zürich, Orléans", "latin-1"), ("Метеостанция", "cp1251")])
 def test_legacy_encodings_are_told_apart(tmp_path, text, encoding):
     assert read_text(save(tmp_path, text.encode(encoding))) == text
+
+
+def test_a_stray_byte_does_not_spoil_the_rest_of_utf8(tmp_path):
+    assert read_text(save(tmp_path, "id: Zürich\n".encode() + b"# 5 \xb0C\n")) == "id: Zürich\n# 5 °C\n"
+
+
+def test_cyrillic_that_holds_valid_utf8_by_chance_is_still_cyrillic(tmp_path):
+    assert read_text(save(tmp_path, "Пётр Иванов".encode("cp1251"))) == "Пётр Иванов"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_an_nmea_log_replays_in_any_encoding(tmp_path, monkeypatch, encoding):
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 1001)
+    clean = replay(tmp_path, NMEA_LOG)
+    assert len(clean) == 60
+    assert replay(tmp_path, NMEA_LOG.decode().encode(encoding)) == clean
+
+
+def test_a_log_that_starts_like_utf16_by_chance_is_read_as_it_is(tmp_path):
+    assert replay(tmp_path, b"\xff\xfe" + NMEA_LOG) == replay(tmp_path, NMEA_LOG)
 
 
 @pytest.mark.parametrize("chunk_bytes", [8, 9, 13])

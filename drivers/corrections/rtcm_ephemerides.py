@@ -5,7 +5,7 @@ from typing import Any
 
 from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, satellite_index
-from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, leap_seconds, nearest
+from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, leap_seconds, nearest
 from ..receiver.bits import Layout
 from ..receiver.layouts import (
     BEIDOU_SCALES,
@@ -18,7 +18,6 @@ from ..receiver.layouts import (
     glonass_vector,
 )
 from .fields import FieldReader
-from .ssr import MOSCOW_AHEAD_OF_UTC_S
 
 
 def _layout(words: str, scales: Mapping[str, float], *, sign_and_magnitude: bool = False) -> Layout:

@@ -10,11 +10,10 @@ import numpy as np
 from ...retrieval.arrays import Array, Integers
 from ...retrieval.gnss.corrections import ClockCorrections, CodeBiases, Corrections, OrbitCorrections
 from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM, signal_index
-from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, leap_seconds, nearest
+from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, leap_seconds, nearest
 from .fields import FieldReader, Row
 
 IGS_MESSAGE = 4076
-MOSCOW_AHEAD_OF_UTC_S = 3 * 3600
 UPDATE_INTERVALS_S = (1, 2, 5, 10, 15, 30, 60, 120, 240, 300, 600, 900, 1800, 3600, 7200, 10800)
 # A high-rate correction refines a clock polynomial, and must not keep a long-dead one alive.
 _POLYNOMIAL_GRACE_S = 60

@@ -6,8 +6,7 @@ from pathlib import Path
 
 from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM, parse_satellite
-from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, nearest
-from ..corrections.ssr import MOSCOW_AHEAD_OF_UTC_S
+from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, nearest
 from .columns import CUT_OFF, Lines, calendar_time, number_row, quoted, to_gps
 from .rinex_header import (
     Version,

@@ -18,9 +18,8 @@ from ...retrieval.gnss.signals import (
     carrier_hz,
     signal_index,
 )
-from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, leap_seconds, nearest
+from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, leap_seconds, nearest
 from ..corrections.fields import FieldReader, Row
-from ..corrections.ssr import MOSCOW_AHEAD_OF_UTC_S
 from ..events import SiteDescription
 
 MSM_MESSAGES = frozenset(10 * tens + level for tens in range(107, 114) for level in range(1, 8))

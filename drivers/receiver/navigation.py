@@ -7,8 +7,7 @@ from typing import Any
 from ...retrieval.gnss.broadcast import is_geostationary
 from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, PER_SYSTEM, satellite_index
-from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, leap_seconds, nearest
-from ..corrections.ssr import MOSCOW_AHEAD_OF_UTC_S
+from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, leap_seconds, nearest
 from .bits import Layout
 from .layouts import (
     BEIDOU_D1,

@@ -10,8 +10,7 @@ from ...retrieval.gnss.broadcast import broadcast_state
 from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris, Vector
 from ...retrieval.gnss.geodesy import EARTH_GM_M3_S2, EARTH_RATE_PER_S, EQUATOR_M
 from ...retrieval.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, LIGHT_M_S, PER_SYSTEM, satellite_index
-from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, leap_seconds
-from ..corrections.ssr import MOSCOW_AHEAD_OF_UTC_S
+from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, leap_seconds
 
 SHORTEST_ISSUE_S = 1800
 _J2 = 1.08262575e-3

@@ -6,8 +6,7 @@ from dataclasses import fields
 from ...retrieval.gnss.broadcast import is_geostationary
 from ...retrieval.gnss.ephemeris import Ephemeris, GlonassEphemeris, KeplerEphemeris
 from ...retrieval.gnss.signals import BEIDOU, GALILEO, GPS, PER_SYSTEM
-from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, leap_seconds
-from ..corrections.ssr import MOSCOW_AHEAD_OF_UTC_S
+from ...retrieval.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, MOSCOW_AHEAD_OF_UTC_S, WEEK_S, leap_seconds
 from ..receiver.checksums import crc24q
 from ..receiver.layouts import BEIDOU_D1, BEIDOU_D2, FIRST_WEEK, GALILEO_INAV, GLONASS_STRINGS, GPS_LNAV
 from ..receiver.pages import BEIDOU_PREAMBLE, GPS_PREAMBLE, beidou_parity, glonass_parity, gps_parity

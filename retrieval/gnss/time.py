@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 DAY_S = 86400
 WEEK_S = 7 * DAY_S
 BEIDOU_BEHIND_GPS_S = 14
+MOSCOW_AHEAD_OF_UTC_S = 3 * 3600
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
 
 # Each leap second came just before the first day of one of these months.

@@ -17,6 +17,7 @@ from ..config.settings import Settings
 from ..drivers.events import Event
 from ..drivers.source import Health
 from ..retrieval.errors import InputError
+from .addresses import reachable_url
 from .broker import busy_port
 from .exports.schedule import ScheduledExports
 from .folder import is_claimed
@@ -47,8 +48,7 @@ async def examine(settings: Settings, longest_s: float) -> Message:
 
 async def _ask_service(settings: Settings) -> Message:
     address = urlsplit(f"//{settings.web.listen}")
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.hostname or "", address.hostname or "")
-    url = f"http://{f'[{host}]' if ':' in host else host}:{address.port}/state.json"
+    url = reachable_url("http", address.hostname, address.port) + "/state.json"
     try:
         async with aiohttp.request("GET", url, timeout=aiohttp.ClientTimeout(10), allow_redirects=False) as reply:
             status: Message = (await reply.json())["status"]

@@ -13,6 +13,7 @@ from ..config.service import MqttSettings
 from ..drivers.files.text import read_text
 from ..drivers.source import Health
 from ..retrieval.errors import InputError
+from .addresses import reachable_host, reachable_url
 
 PASSWORD_VARIABLE = "TROPOD_MQTT_PASSWORD"
 
@@ -29,14 +30,12 @@ def topic(station: str, kind: str) -> str:
 def broker_address(settings: MqttSettings) -> tuple[str, int]:
     """Return the host and port to connect to: the url's, or the embedded broker's."""
     url = _url(settings)
-    host = url.hostname or ""
-    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), url.port or (8883 if url.scheme == "mqtts" else 1883)
+    return reachable_host(url.hostname), url.port or (8883 if url.scheme == "mqtts" else 1883)
 
 
 def broker_name(settings: MqttSettings) -> str:
     """Return the broker's address with no secret in it."""
-    host, port = broker_address(settings)
-    return f"{_url(settings).scheme}://{f'[{host}]' if ':' in host else host}:{port}"
+    return reachable_url(_url(settings).scheme, *broker_address(settings))
 
 
 def make_client(settings: MqttSettings, **options: Any) -> aiomqtt.Client:

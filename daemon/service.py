@@ -117,7 +117,7 @@ class Service:
         count = int(2.2 * SPAN_S / self._settings.receiver.interval_s)
         for message in sample_latest(self._settings.storage.folder, count, per_point):
             if kind(message) != "status" and message["station"] == self._settings.station.id:
-                self._dashboard.record(message)
+                self._dashboard.recall(message)
 
     async def _serve_page(self) -> None:
         """A busy port is no reason to stop measuring."""

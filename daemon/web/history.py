@@ -1,7 +1,5 @@
 """What the page shows: the latest messages, and a day of points in bounded memory."""
 
-from collections import Counter
-
 import orjson
 
 from ..messages.encoding import Message, kind, parse_time
@@ -18,15 +16,12 @@ class History:
 
     def __init__(self) -> None:
         self.latest: dict[str, Message] = {}
-        self.counts: Counter[str] = Counter()
         # Each point is held as JSON, which takes a tenth of the memory and is ready to send.
         self._points: dict[str, dict[int, bytes]] = {"delays": {}, "profile": {}, "sky": {}}
 
     def record(self, message: Message) -> None:
         """Take any message."""
         name = kind(message)
-        if name != "status":
-            self.counts[name] += 1
         if name in ("status", "delays", "profile"):
             self.latest[name] = message
         if name == "delays":

@@ -6,8 +6,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ..messages.encoding import parse_time
-from .history import History
+from ..messages.encoding import Message, parse_time
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 STATES = ("starting", "converging", "good", "degraded", "failing", "offline")
@@ -27,20 +26,20 @@ GAUGES = (
 )
 
 
-def render_metrics(station: str, history: History) -> bytes:
-    """Return the text that Prometheus scrapes."""
+def render_metrics(station: str, latest: Mapping[str, Message], counts: Mapping[str, int]) -> bytes:
+    """Return the text that Prometheus scrapes, from the latest message and the count of each kind."""
     registry = CollectorRegistry()
-    registry.register(_StationCollector(station, history))
+    registry.register(_StationCollector(station, latest, counts))
     ProcessCollector(registry=registry)
     return generate_latest(registry)
 
 
 class _StationCollector(Collector):
-    def __init__(self, station: str, history: History) -> None:
-        self._station, self._history = station, history
+    def __init__(self, station: str, latest: Mapping[str, Message], counts: Mapping[str, int]) -> None:
+        self._station, self._latest, self._counts = station, latest, counts
 
     def collect(self) -> Iterator[Metric]:
-        latest = self._history.latest
+        latest = self._latest
         status = latest.get("status", {})
         for name, source, field, text in GAUGES:
             value = latest.get(source, {}).get(field)
@@ -59,7 +58,7 @@ class _StationCollector(Collector):
         problems = {problem["code"]: 1 for problem in status.get("problems", ())}
         yield self._gauges("problem", "1 for each present problem.", "code", problems)
         counter = CounterMetricFamily("tropod_messages", "Messages made.", labels=["station", "kind"])
-        for name, count in self._history.counts.items():
+        for name, count in self._counts.items():
             counter.add_metric([self._station, name], count)
         yield counter
 

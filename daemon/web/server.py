@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+from collections import Counter
 from collections.abc import AsyncIterator
 from importlib.resources import files
 from urllib.parse import urlsplit
@@ -13,7 +14,8 @@ from aiohttp.typedefs import Handler
 
 from ...config.settings import Settings
 from ...retrieval.errors import InputError
-from ..messages.encoding import Message
+from ..addresses import reachable_url
+from ..messages.encoding import Message, kind
 from .history import History
 
 STATIC_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -32,17 +34,23 @@ class Dashboard:
         self._station, self._listen = settings.station.id, settings.web.listen
         self._interval_s = settings.receiver.interval_s
         self._history = History()
+        self._counts: Counter[str] = Counter()
         # Tells an open page that the service has restarted, and that its points are another run's.
         self._run = secrets.token_hex(8)
 
     def record(self, message: Message) -> None:
-        """Take any message, the status too."""
+        """Take any new message, the status too."""
+        if (name := kind(message)) != "status":
+            self._counts[name] += 1
+        self._history.record(message)
+
+    def recall(self, message: Message) -> None:
+        """Show a message of an earlier run, without counting it."""
         self._history.record(message)
 
     @contextlib.asynccontextmanager
     async def serving(self) -> AsyncIterator[str]:
         """Listen, and yield the page's address. One that cannot be had is an InputError."""
-        self._history.counts.clear()  # what came before was read from the store
         app = web.Application()
         app.add_routes(
             [web.get("/state.json", self._state), web.get("/healthz", self._health), web.get("/metrics", self._metrics)]
@@ -61,8 +69,7 @@ class Dashboard:
                 raise InputError(
                     f"web.listen: cannot serve the page at {self._listen}: {cause}. Choose another address or port"
                 ) from None
-            host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.hostname or "", address.hostname or "")
-            yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}/"
+            yield reachable_url("http", address.hostname, runner.addresses[0][1]) + "/"
         finally:
             await runner.cleanup()
 
@@ -97,7 +104,7 @@ class Dashboard:
     async def _metrics(self, _: web.Request) -> web.Response:
         from .metrics import CONTENT_TYPE, render_metrics
 
-        body = render_metrics(self._station, self._history)
+        body = render_metrics(self._station, self._history.latest, self._counts)
         return web.Response(body=body, headers=HEADERS | {"Content-Type": CONTENT_TYPE})
 
 

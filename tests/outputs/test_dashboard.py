@@ -65,6 +65,19 @@ def test_prometheus_reads_the_metrics():
     assert metrics(delays(), profile(), delays(30), GOOD).items() >= expected.items()
 
 
+def test_the_count_has_messages_from_before_the_page_was_up_but_none_from_the_store():
+    async def scrape():
+        async with dashboard.serving() as url, aiohttp.request("GET", url + "metrics") as response:
+            return await response.text()
+
+    dashboard = Dashboard(Settings(station={"id": "ESBC"}, web={"listen": "127.0.0.1:0"}))
+    dashboard.recall(delays())
+    dashboard.recall(profile())
+    dashboard.record(delays(30))
+    counts = re.findall(r'tropod_messages_total\{kind="(\w+)".* (\S+)', asyncio.run(scrape()))
+    assert counts == [("delays", "1.0")]
+
+
 def test_a_failing_station_reports_its_problem_and_no_old_measurement():
     found = metrics(delays(), profile(), LOST)
     assert found["tropod_problem", "port_missing", "ESBC"] == 1

@@ -13,6 +13,7 @@ from ...drivers.files.unpacking import CHUNK_BYTES, MAX_UNPACKED_BYTES, Chunks, 
 from .encoding import Message
 
 _SCHEMA = re.compile(r"tropod\.[a-z_]+/[0-9]+")
+_UNFOLD = "jq -c '[.] | flatten[]'"
 
 
 class _StandardInput(InputFile):
@@ -25,19 +26,19 @@ class _StandardInput(InputFile):
         yield from iter(lambda: os.read(sys.stdin.fileno(), CHUNK_BYTES), b"")
 
 
-def read_json_lines(path: Path | str) -> Iterator[Message]:
-    """Yield the messages of a file, plain or packed; `-` is standard input. Each has a `schema`."""
-    return (message for _, message in read_placed_messages(path))
-
-
 def read_placed_messages(path: Path | str) -> Iterator[tuple[str, Message]]:
-    """Yield each message with its place, such as `day.jsonl, line 7`, for the caller's own errors."""
+    """Yield each message with its place, such as `day.jsonl, line 7`, for the caller's own errors.
+
+    The file may be packed, and `-` is standard input. Each message has a `schema`.
+    """
     file = _StandardInput(Path()) if str(path) == "-" else InputFile(Path(path))
     found = False
     for number, line in enumerate(read_lines(file), 1):
         # Files joined with `cat` can have a byte-order mark on any line.
         if not (text := line.lstrip("\ufeff").strip()):
             continue
+        if text.startswith("[") or text == "{":
+            raise file.error(f"not one message a line; for a list or indented JSON, use `{_UNFOLD}`", number)
         try:
             message = orjson.loads(text)
         except orjson.JSONDecodeError as error:
@@ -49,7 +50,7 @@ def read_placed_messages(path: Path | str) -> Iterator[tuple[str, Message]]:
             )
             raise file.error(cause, number) from None
         if not isinstance(message, dict):
-            raise file.error("not a JSON object; each line must hold one message (`jq -c '.[]'` splits a list)", number)
+            raise file.error("not a JSON object; each line must hold one message", number)
         found = True
         if isinstance(schema := message.get("schema"), str) and _SCHEMA.fullmatch(schema):
             yield f"{file}, line {number}", message

@@ -1,10 +1,11 @@
 import gzip
+import json
 import subprocess
 import sys
 
 import pytest
 
-from tropod.daemon.messages.reading import read_json_lines
+from tropod.daemon.messages.reading import read_placed_messages
 from tropod.retrieval.errors import InputError
 
 TWO = '{"schema":"tropod.delays/1","station":"Å"}\n{"schema":"tropod.status/1"}\n'
@@ -14,7 +15,7 @@ MESSAGES = [{"schema": "tropod.delays/1", "station": "Å"}, {"schema": "tropod.s
 def read(tmp_path, content):
     path = tmp_path / "messages.jsonl"
     path.write_bytes(content)
-    return list(read_json_lines(path))
+    return [message for _, message in read_placed_messages(path)]
 
 
 @pytest.mark.parametrize(
@@ -36,6 +37,12 @@ def test_a_bad_line_is_named(tmp_path, line):
         read(tmp_path, f"{TWO}{line}\n".encode())
 
 
+@pytest.mark.parametrize("value", [MESSAGES, MESSAGES[0]])
+def test_indented_json_gets_the_command_that_unfolds_it(tmp_path, value):
+    with pytest.raises(InputError, match=r"line 1: not one message a line.*jq -c"):
+        read(tmp_path, json.dumps(value, indent=2).encode())
+
+
 @pytest.mark.parametrize(
     ("end", "warning"),
     [('{"schema":"tro', "cut off"), ('{"a":1}\n', 'no "schema"'), ('{"schema":"Tropod.Delays/1"}', 'no "schema"')],
@@ -46,7 +53,7 @@ def test_a_cut_off_or_foreign_line_is_left_out_with_a_warning(tmp_path, caplog, 
 
 
 def test_standard_input_gives_a_line_before_the_pipe_closes():
-    program = "from tropod.daemon.messages.reading import *; print(next(read_json_lines('-'))['schema'])"
+    program = "from tropod.daemon.messages.reading import *; print(next(read_placed_messages('-'))[1]['schema'])"
     with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         process.stdin.write(TWO.encode())
         process.stdin.flush()

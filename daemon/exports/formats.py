@@ -56,7 +56,7 @@ class Format:
         except (ImportError, RuntimeError) as error:  # eccodes raises the second if its C library is absent
             if not self.extra:
                 raise
-            cure = f'In tropod\'s folder, run: pip install ".[{self.extra}]"'
+            cure = f"Run: pip install 'tropod[{self.extra}]'"
             raise InputError(f"this format needs the `{self.extra}` extra ({error}). {cure}") from None
         return partial(getattr(module, self.function), **self.options)
 

@@ -34,6 +34,7 @@ def export_file(
     if output.is_file() and any(source.exists() and output.samefile(source) for source in [*sources, *stores]):
         raise InputError(f"--output: {output} is also the input; choose another name")
     samples = _select(sources, form, header.step_minutes, start, end, stations)
+    name = "standard output" if str(output) == "-" else output
     try:
         if str(output) == "-":
             write_stream(None, writer, samples, header)
@@ -41,12 +42,14 @@ def export_file(
             write_stream(output, writer, samples, header)
         else:
             write_file(output.resolve(), writer, samples, header)
+    except BrokenPipeError:
+        raise  # the reader, such as `head`, has had enough, and the command ends quietly
     except OSError as error:
-        raise InputError(f"{output}: cannot be written: {error.strerror or error}") from None
+        raise InputError(f"{name}: cannot be written: {error.strerror or error}") from None
     times = [sample.time for sample in samples]
     log.info(
         "wrote %s: %d sample(s) of %d station(s), %s to %s, %s",
-        output,
+        name,
         len(samples),
         len({sample.station for sample in samples}),
         format_time(min(times)),

@@ -163,7 +163,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path):
 def test_a_missing_extra_is_named_with_its_install_command(tmp_path, monkeypatch, form, library):
     monkeypatch.setitem(sys.modules, library, None)
     monkeypatch.delitem(sys.modules, f"tropod.daemon.exports.{form}", raising=False)
-    with pytest.raises(InputError, match=rf'pip install "\.\[{form}\]"'):
+    with pytest.raises(InputError, match=rf"pip install 'tropod\[{form}\]'"):
         export(tmp_path, [delays(), profile()], form)
 
 
@@ -171,3 +171,13 @@ def test_it_works_in_a_pipe():
     command = [sys.executable, "-m", "tropod.daemon", "export", "-", "--format", "csv", "--output", "-"]
     result = subprocess.run(command, input=lines([delays()]), capture_output=True, text=True, check=True)
     assert [row["ztd_m"] for row in csv.DictReader(result.stdout.splitlines())] == ["2.4123"]
+
+
+def test_a_reader_that_has_had_enough_ends_it_quietly():
+    command = [sys.executable, "-m", "tropod.daemon", "export", "-", "--format", "csv", "--output", "-"]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, text=True, **pipes) as process:
+        process.stdout.close()
+        process.stdin.write(lines([delays()]))
+        process.stdin.close()
+        assert process.stderr.read() == ""

@@ -12,9 +12,14 @@ USUAL_FILES = (Path("station.yaml"), Path("/etc/tropod/station.yaml"))
 
 def doctor(
     config: Annotated[Path | None, Option(help="By default station.yaml, here or in /etc/tropod.")] = None,
-    seconds: Annotated[float, Option(min=1, max=86400, help="How long to listen at most. Orbits take 30 s.")] = 60,
+    seconds: Annotated[
+        float, Option(metavar="N", min=1, max=86400, help="How long to listen at most. Orbits take 30 s.")
+    ] = 60,
 ) -> None:
-    """Check the settings, port, signals, sky view, corrections, sensor and broker. Exit 1 if one fails."""
+    """Check a station, and say what to do next.
+
+    It checks the settings, port, signals, sky view, corrections, sensor and broker, and exits 1 if one fails.
+    """
     import asyncio
     import os
 

@@ -24,7 +24,7 @@ def export(
     start: Annotated[str | None, Option(metavar="TIME", help="The first time, such as 2020-06-25T12:00Z.")] = None,
     end: Annotated[str | None, Option(metavar="TIME", help="Stop just before this time.")] = None,
     station: Annotated[list[str] | None, Option(metavar="ID", help="Only this station. Repeatable.")] = None,
-    step_minutes: Annotated[int | None, Option(min=0, max=1440, help=STEP_HELP)] = None,
+    step_minutes: Annotated[int | None, Option(metavar="N", min=0, max=1440, help=STEP_HELP)] = None,
     centre: Annotated[str | None, Option(metavar="CODE", help="The processing centre's code.")] = None,
     site: Annotated[list[str] | None, Option(metavar="ID=CODE", help="A station's site code. Repeatable.")] = None,
     operational: Annotated[bool, Option("--operational", help="Mark COST-716 as OPER and not TEST.")] = False,

@@ -21,7 +21,7 @@ def plot(
     start: Annotated[str | None, Option(metavar="TIME", help="The first time, such as 2020-06-25T12:00Z.")] = None,
     end: Annotated[str | None, Option(metavar="TIME", help="Stop just before this time.")] = None,
 ) -> None:
-    """Draw a profile, a time-height section, the delay series and a sky plot."""
+    """Draw the profile, its history, the delays and the sky."""
     if find_spec("matplotlib") is None:
         raise InputError("plotting needs an extra: pip install 'tropod[plot]'")
     if output.suffix.lower() not in (".png", ".svg", ".pdf"):

@@ -1,6 +1,7 @@
 """`tropod prior`"""
 
 import logging
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -33,7 +34,7 @@ def prior(
 
     if altitude_m is not None and not -500 <= altitude_m <= 9000:
         raise InputError(f"--altitude-m: {altitude_m:g} is not a height from -500 to 9000 m")
-    if output.resolve() in [path.resolve() for path in soundings]:
+    if os.path.realpath(output) in map(os.path.realpath, soundings):
         raise InputError(f"--output: {output} is one of the inputs, and would be overwritten")
     site, dropped = build_site_prior((sounding for path in soundings for sounding in read_soundings(path)), altitude_m)
     for reason, count in dropped.items():

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 
 def replay(
-    files: Annotated[list[Path], Argument(help="Recordings, orbits and tables, in any order.", metavar="FILE...")],
+    files: Annotated[list[Path], Argument(help="Recordings, orbits and tables, in any order.")],
     config: Annotated[Path | None, Option(metavar="FILE", help="A station's settings.")] = None,
     delays_only: Annotated[bool, Option("--delays-only", help="Leave out the profiles.")] = False,
 ) -> None:

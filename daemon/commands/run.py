@@ -7,7 +7,7 @@ from typer import Option
 
 
 def run(config: Annotated[Path, Option(help="The station's settings, as `tropod init` writes them.")]) -> None:
-    """Run the station: read the receiver, and publish delays, profiles and status."""
+    """Read the receiver, and publish delays, profiles and status."""
     import asyncio
 
     from ...config.loading import load_settings

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 KINDS = ("delays", "profile", "kernel", "status")
+KIND_HELP = "Only delays, profile, kernel or status. Repeatable."
 URL_HELP = "mqtt://host:port, or mqtts://host:port for TLS. By default this machine's broker."
 STATE_HELP = "Where to remember the session and what was written. By default beside the output."
 
@@ -22,9 +23,9 @@ STATE_HELP = "Where to remember the session and what was written. By default bes
 def subscribe(
     url: Annotated[str | None, Argument(help=URL_HELP)] = None,
     station: Annotated[list[str] | None, Option(metavar="ID", help="Only this station. Repeatable.")] = None,
-    kind: Annotated[list[str] | None, Option(help="Only delays, profile, kernel or status. Repeatable.")] = None,
+    kind: Annotated[list[str] | None, Option(metavar="NAME", help=KIND_HELP)] = None,
     output: Annotated[Path | None, Option(help="Append to this file, in place of standard output.")] = None,
-    count: Annotated[int | None, Option(min=1, help="End after this many messages.")] = None,
+    count: Annotated[int | None, Option(min=1, metavar="N", help="End after this many messages.")] = None,
     config: Annotated[Path | None, Option(help="Take the broker and the login from a station's settings.")] = None,
     username: Annotated[str | None, Option(help="The login.")] = None,
     password_file: Annotated[Path | None, Option(help="Its password; or set TROPOD_MQTT_PASSWORD.")] = None,
@@ -34,7 +35,10 @@ def subscribe(
     client_id: Annotated[str | None, Option(help="The session's name. By default one is made and remembered.")] = None,
     state: Annotated[Path | None, Option(help=STATE_HELP)] = None,
 ) -> None:
-    """Collect one station or a whole network from a broker, as JSON Lines with no duplicates."""
+    """Collect one station or a whole network from a broker.
+
+    It writes JSON Lines, with no duplicates.
+    """
     import asyncio
     import contextlib
     import sqlite3

@@ -93,3 +93,10 @@ def test_doctor_asks_a_running_service_and_leaves_its_port_alone(tmp_path, sky):
         _, verdicts, text = doctor(station)
     assert (verdicts["signals"], verdicts["broker"]) == ("ok", "ok")
     assert "Another program" not in text
+
+
+def test_the_help_gives_each_command_s_whole_summary_in_80_columns():
+    text = subprocess.check_output([*TROPOD, "--help"], text=True, env=os.environ | {"COLUMNS": "80"})
+    summaries = text.partition("Commands:")[2]
+    assert "subscribe" in summaries
+    assert "..." not in summaries

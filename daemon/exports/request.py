@@ -1,6 +1,7 @@
 """One export on request: from files or a store, through a selection, to a file."""
 
 import logging
+import os
 from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -41,7 +42,7 @@ def export_file(
         elif output.exists() and not output.is_file():
             write_stream(output, writer, samples, header)
         else:
-            write_file(output.resolve(), writer, samples, header)
+            write_file(Path(os.path.realpath(output)), writer, samples, header)
     except BrokenPipeError:
         raise  # the reader, such as `head`, has had enough, and the command ends quietly
     except OSError as error:

@@ -181,3 +181,8 @@ def test_a_reader_that_has_had_enough_ends_it_quietly():
         process.stdin.write(lines([delays()]))
         process.stdin.close()
         assert process.stderr.read() == ""
+
+
+def test_an_output_that_is_a_looping_link_is_replaced(tmp_path):
+    (tmp_path / "export").symlink_to("export")
+    assert rows(export(tmp_path, [delays()], "csv"), "ztd_m") == [("2.4123",)]

@@ -1,5 +1,6 @@
 """The `tropod` command."""
 
+import errno
 import logging
 import os
 import sys
@@ -48,8 +49,21 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
     logging.getLogger("tropod").setLevel(logging.INFO)
+    sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115  (it is None if the caller closed it)
     try:
-        app(prog_name="tropod")
+        try:
+            app(prog_name="tropod")
+        finally:
+            sys.stdout.flush()
     except InputError as error:
         print(f"tropod: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        # Any look at a path can be refused, and any write to standard output can fail.
+        if not error.filename and error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
+        if error.errno == errno.EPIPE:
+            sys.exit(1)
+        print(f"tropod: {error.filename or 'standard output'}: {error.strerror}", file=sys.stderr)
         sys.exit(2)

@@ -30,14 +30,6 @@ class Series:
     shown: Sample | None
 
 
-def flag_time(flag: str, text: str | None) -> datetime | None:
-    """Read a time from the command line."""
-    try:
-        return None if text is None else message_time({"time": text})
-    except InputError as error:
-        raise InputError(flag + str(error).removeprefix("time")) from None
-
-
 def read_series(
     sources: Sequence[Path], station: str | None, time: datetime | None, start: datetime | None, end: datetime | None
 ) -> Series:

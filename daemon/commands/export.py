@@ -34,13 +34,14 @@ def export(
     from ..exports.fields import Header
     from ..exports.formats import FORMATS
     from ..exports.request import export_file
+    from ..exports.samples import flag_time
     from ..exports.schedule import station_header
 
     if not (form := FORMATS.get(format_name.lower())):
         raise InputError(f"--format: there is no {format_name!r}. Choose {FORMAT_HELP}")
     if step_minutes == 0 and form is FORMATS["bufr"]:
         raise InputError("--step-minutes: BUFR 3 07 022 has no seconds, so give 1 or more, or use --format bufr-slants")
-    first, last = _time("--start", start), _time("--end", end)
+    first, last = flag_time("--start", start), flag_time("--end", end)
     if first and last and first >= last:
         raise InputError("--end: it must be later than --start")
 
@@ -62,15 +63,6 @@ def export(
         sites={**header.sites, **{name: _code("site", code) for name, _, code in pairs}},
     )
     export_file(sources, form, output, header, start=first, end=last, stations=station or ())
-
-
-def _time(flag: str, text: str | None) -> datetime | None:
-    from ..exports.samples import message_time
-
-    try:
-        return None if text is None else message_time({"time": text})
-    except InputError as error:
-        raise InputError(flag + str(error).removeprefix("time")) from None
 
 
 def _code(key: str, text: str) -> str:

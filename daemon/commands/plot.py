@@ -29,7 +29,8 @@ def plot(
     if output.is_dir() or not output.parent.is_dir():
         raise InputError(f"--output: {output} must be a file in a folder that exists")
 
-    from ..plot_series import flag_time, read_series
+    from ..exports.samples import flag_time
+    from ..plot_series import read_series
     from ..plots import PANELS, draw
 
     panels = [name.lower() for name in panel or ()]

@@ -102,6 +102,14 @@ def message_time(message: Message) -> datetime:
     return time
 
 
+def flag_time(flag: str, text: str | None) -> datetime | None:
+    """Read a time from the command line."""
+    try:
+        return None if text is None else message_time({"time": text})
+    except InputError as error:
+        raise InputError(flag + str(error).removeprefix("time")) from None
+
+
 def measured(delays: Delays, field: str) -> float:
     """Return a surface value if a sensor gave it. A model's or climatology's must not pass for an observation."""
     surface = delays.surface

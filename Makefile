@@ -27,10 +27,12 @@ bench: .venv-dev/installed-bench
 clean:
 	rm -rf .venv .venv-dev build dist *.egg-info
 
+# Standard output is kept for the demo's JSON Lines.
 .venv/installed: pyproject.toml
-	$(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --disable-pip-version-check --editable .
-	touch $@
+	@echo "Installing into .venv" >&2
+	@$(PYTHON) -m venv .venv >&2
+	@.venv/bin/pip install --quiet --disable-pip-version-check --editable . >&2
+	@touch $@
 
 .venv-dev/installed-%: pyproject.toml
 	$(PYTHON) -m venv .venv-dev

@@ -24,7 +24,7 @@ corrections:
   # password_file: ntrip.password     # e.g.; or set TROPOD_NTRIP_PASSWORD
   # password: secret                  # e.g.; in place of password_file, if nobody else can read this file
   # ca_file: caster-ca.pem            # e.g.; for a caster whose certificate the system does not trust
-  # reference_point: auto             # of the satellites' orbits: auto, phase_centre or centre_of_mass
+  # reference_point: auto             # of the orbits: auto, phase_centre, first_frequency or centre_of_mass
   # stale_after_s: 120                # past this age a satellite falls back to its broadcast orbit
 
 # The weather at the antenna. MDA and XDR sentences on the receiver's port are read with no setting.

@@ -80,13 +80,23 @@ def _respell(document: Document, error: ErrorDetails) -> bool:
             parent[at[-1]] = float(value.replace(",", "."))
         elif error["type"] == "literal_error" and re.fullmatch(r"\d{1,9}", value):
             parent[at[-1]] = int(value)
+        elif choice := _choice_in_other_case(value, error):
+            parent[at[-1]] = choice
         else:
             return False
         return True
     return False
 
 
+def _choice_in_other_case(value: str, error: ErrorDetails) -> str | None:
+    choices: list[str] = re.findall(r"'([^']+)'", error["msg"]) if error["type"] == "literal_error" else []
+    return next((choice for choice in choices if choice != value and choice.lower() == value.lower()), None)
+
+
 def _describe_all(document: Document, errors: list[ErrorDetails]) -> str:
+    # Pydantic also calls a list too short when its items were refused.
+    with_bad_items = {error["loc"][:-1] for error in errors}
+    errors = [error for error in errors if error["type"] != "too_short" or error["loc"] not in with_bad_items]
     # A mistyped key also makes the right one missing, so it goes first.
     errors.sort(key=lambda error: error["type"] != "extra_forbidden")
     by_key: dict[Location, list[ErrorDetails]] = {}

@@ -120,6 +120,17 @@ def test_values_take_the_type_of_their_setting(load):
     assert settings.delays.horizon_deg == {0: 2, 180.5: 7}
 
 
+def test_a_choice_may_be_in_any_case(load):
+    settings = load(START + "delays: {systems: [gps, GALILEO]}\nprofile: {method: Classic}\nreceiver: {baud: AUTO}")
+    assert settings.delays.systems == ("GPS", "Galileo")
+    assert (settings.profile.method, settings.receiver.baud) == ("classic", "auto")
+
+
+def test_a_list_with_a_wrong_item_is_not_also_called_empty(refusal):
+    assert refusal(START + "delays: {systems: [QZSS]}").endswith("should be 'GPS', 'GLONASS', 'Galileo' or 'BeiDou'")
+    assert "at least 1 item" in refusal(START + "delays: {systems: []}")
+
+
 def test_relative_paths_start_at_the_files_folder(load, tmp_path):
     settings = load(START + "storage: {directory: state}\ndelays: {antex_file: /tables/igs20.atx}")
     assert settings.storage.folder == tmp_path / "state"

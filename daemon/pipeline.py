@@ -101,10 +101,7 @@ class Pipeline:
         clock = self._clock
         lost = fix_s - clock.offered_s > _OBSERVATIONS_LOST_S + 2 * max(clock.interval_s, clock.spacing_s)
         if self._latest is None or lost or clock.is_behind:
-            only_positions = (fix or self._sky_view) and not self._orbits.ephemerides
-            missing = diagnosis.NMEA_ONLY if only_positions else diagnosis.NO_OBSERVATIONS
-            silent = self._heard and (lost or clock.offered_s == -math.inf)
-            why = (missing,) if silent else (diagnosis.TIME_WENT_BACK,) if clock.is_behind else ()
+            why = self._why_no_epoch(observations_lost=lost)
             return Report(time=to_utc(fix_s) if fix_s > 0 else None, position=position, problems=why)
 
         epoch, time, result = self._latest
@@ -140,6 +137,12 @@ class Pipeline:
             surface_source=delays.surface.source if delays else None,
             background=self._profiler.background.name(time),
         )
+
+    def _why_no_epoch(self, *, observations_lost: bool) -> tuple[Problem, ...]:
+        if self._heard and (observations_lost or self._clock.offered_s == -math.inf):
+            only_positions = (self._fix or self._sky_view) and not self._orbits.ephemerides
+            return (diagnosis.NMEA_ONLY if only_positions else diagnosis.NO_OBSERVATIONS,)
+        return (diagnosis.TIME_WENT_BACK,) if self._clock.is_behind else ()
 
     def checkpoint(self) -> Saved:
         """Return all that a restart needs."""

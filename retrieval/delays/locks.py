@@ -40,9 +40,8 @@ class Locks:
         self._since_s[keys[begun]] = epoch.time_s
         self._unresolved[keys[begun]] = epoch.half_cycle[begun]
         self._seen_s[keys[tracked]] = epoch.time_s
-        return tracked & (epoch.code_m > 0) & (epoch.code_m < _LONGEST_CODE_M) & (
-            epoch.frequency_hz > 0
-        ), self._since_s[keys]
+        has_code = (epoch.code_m > 0) & (epoch.code_m < _LONGEST_CODE_M)
+        return tracked & has_code & (epoch.frequency_hz > 0), self._since_s[keys]
 
     def save(self) -> Saved:
         """Return the signals seen lately."""
